@@ -1,0 +1,120 @@
+"""The controller interfaces.
+
+    touch ─▶ CommandCircuit ─ Drive ─▶ MotorCircuit ─ preferred angles ─▶ body
+                                            ▲──────────── bend ────────────┘
+
+A controller is two classes: frozen parameters, which a model stores, and the running circuit that
+their `build` returns. Circuits keep no clock of their own: `Simulation` hands them each step.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.body import Body
+from embodied_worm.cells import Classes, group_by_class
+from embodied_worm.parameters import Parameters
+
+
+class Touch(NamedTuple):
+    """Which touch cells are being stimulated. A tap on the plate reaches both."""
+
+    head: bool = False
+    tail: bool = False
+
+
+class Drive(NamedTuple):
+    """What a command circuit tells a motor circuit, each from 0 to 1. Both 0 is a pause."""
+
+    forward: float = 0.0  # AVB, onto the B-class motor neurons
+    backward: float = 0.0  # AVA, onto the A class
+
+
+class Connection(NamedTuple):
+    sender: str
+    receiver: str
+    kind: str  # "excitatory", "inhibitory" or "gap"
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """How to draw a circuit: each cell's place in a unit square (head left, y down)."""
+
+    positions: Mapping[str, tuple[float, float]]
+    connections: tuple[Connection, ...] = ()
+
+
+class Circuit:
+    """What every circuit can show and have done to it. One with no cells needs none of this."""
+
+    cells: tuple[str, ...] = ()
+    voltage_unit = ""
+    #: What is imposed rather than produced by the neurons, in a sentence that the viewer shows.
+    imposed = ""
+    #: A stimulus that has a visible effect on one cell, in the circuit's own unit of current.
+    typical_stimulus = 1.0
+    ablated: frozenset[str] = frozenset()
+    stimulated: Mapping[str, float] = {}
+
+    @property
+    def classes(self) -> Classes:
+        return group_by_class(self.cells)
+
+    def ablate(self, cells: frozenset[str]) -> None:
+        """Make these the ablated cells, restoring all others. May be called in mid-run."""
+        self.ablated = cells
+
+    def stimulate(self, currents: Mapping[str, float]) -> None:
+        """Make these the currents into cells, ending all others. May be called in mid-run."""
+        self.stimulated = dict(currents)
+
+    def voltages(self) -> Array:
+        """Return one value per cell, in `voltage_unit`."""
+        return np.zeros(len(self.cells))
+
+    def activity(self) -> Array:
+        """Return one value per cell from 0 to 1, for lighting the diagram."""
+        return np.clip(self.voltages(), 0.0, 1.0)
+
+    def diagram(self) -> Diagram:
+        count = len(self.cells)
+        return Diagram({cell: ((i + 0.5) / count, 0.5) for i, cell in enumerate(self.cells)})
+
+
+class MotorCircuit(Circuit, ABC):
+    """Turns drive and the body's bend into muscle activity."""
+
+    @abstractmethod
+    def step(self, dt: float, bend: Array, drive: Drive) -> Array:
+        """Advance by `dt` seconds and return the angle that the muscles prefer at each joint.
+
+        `bend` is each joint's angle now. Angles are in radians, head first, ventral positive.
+        """
+
+
+class CommandCircuit(Circuit, ABC):
+    """Decides whether the worm goes forward, goes backward or pauses."""
+
+    @abstractmethod
+    def step(self, dt: float, touch: Touch) -> Drive:
+        """Advance by `dt` seconds, about one frame of a track, and return the drive."""
+
+
+@dataclass(frozen=True)
+class MotorParameters(Parameters, ABC):
+    kind: ClassVar[str] = "custom"  # its name in model files
+
+    @abstractmethod
+    def build(self, body: Body) -> MotorCircuit: ...
+
+
+@dataclass(frozen=True)
+class CommandParameters(Parameters, ABC):
+    kind: ClassVar[str] = "custom"  # its name in model files and for --command
+
+    @abstractmethod
+    def build(self, random: np.random.Generator) -> CommandCircuit: ...

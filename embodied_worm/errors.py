@@ -1,0 +1,44 @@
+"""What goes wrong, in words a user can act on."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A bad option, file or argument. The message names the cause and the remedy."""
+
+
+class DivergenceError(ArithmeticError):
+    """A simulation left the range in which its numbers mean anything."""
+
+
+class WormWarning(UserWarning):
+    """A result was produced, but the user should know something about it."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, WormWarning, stacklevel=3)
+
+
+def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among `choices`, with the nearest spelling."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    message = f"unknown {what} {name!r}."
+    for nearest in difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5):
+        message += f" Did you mean {by_folded[nearest]!r}?"
+    names = list(by_folded.values())
+    if len(names) > 40:
+        names[30:] = [f"and {len(names) - 30} more"]
+    return InputError(f"{message} Choose from: {', '.join(names) or '(there are none)'}.")
+
+
+def choose(what: str, name: str, choices: Iterable[str]) -> str:
+    """Return the choice that `name` spells in any letter case."""
+    choices = list(choices)
+    if name in choices:
+        return name
+    for choice in choices:
+        if choice.casefold() == name.strip().casefold():
+            return choice
+    raise unknown(what, name, choices)

@@ -1,0 +1,51 @@
+"""Writing files so that none is ever left half written and no input is overwritten."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from embodied_worm.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that becomes `path` if the block succeeds."""
+    path = Path(path)
+    temporary = path.parent / f".partial-{secrets.token_hex(4)}{path.suffix}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode("utf-8"))
+
+
+def check_output(
+    path: PathLike, inputs: Iterable[PathLike | None] = (), suffixes: Iterable[str] = ()
+) -> None:
+    """Refuse, before any long work, an output file that is an input or cannot be written."""
+    path, suffixes = Path(path), tuple(suffixes)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    for source in inputs:
+        if source and path.exists() and Path(source).exists() and path.samefile(source):
+            raise InputError(f"{path} is also an input. Choose another name for the output.")
+    if suffixes and not path.name.lower().endswith(suffixes):
+        raise InputError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write {path}: {folder} is not a writable folder.")

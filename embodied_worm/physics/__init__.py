@@ -1,0 +1,3 @@
+"""The body's mechanics, on both engines."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Centrelines from pictures and videos."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Fitting parameters: spaces, optimisers, fitness, stages and resumable folders."""
+
+__all__: list[str] = []

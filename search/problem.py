@@ -1,0 +1,67 @@
+"""What a search needs to know about the thing it searches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from embodied_worm.arrays import Array
+from embodied_worm.model import Model
+
+#: Fitness is from 0 to 1 and higher is better. A still or diverged worm gets exactly this.
+WORST_FITNESS = 0.0
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a search may give one parameter."""
+
+    low: float
+    high: float
+    log: bool = False  # spread evenly in the logarithm
+    sign: bool = False  # only `low` or `high`
+
+
+@dataclass(frozen=True)
+class Scores:
+    fitness: Array  # one finite value per candidate
+    simulated_seconds: float  # really simulated: a candidate dropped early counts until then
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A winner's careful rescoring: the score that is reported."""
+
+    fitness: float
+    good: bool  # whether it does what the stage is for
+    factors: Mapping[str, float] = field(default_factory=dict)  # their product is the fitness
+    figures: Mapping[str, float | None] = field(default_factory=dict)  # such as frequency_hz
+    simulated_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Problem(ABC):
+    """One stage of a search. It is sent to the workers, so it holds no state.
+
+    Attributes:
+        start: Gives every parameter that is not searched.
+        ranges: The searched parameters, by their full names in the model, such as "motor.leak".
+    """
+
+    start: Model
+    ranges: Mapping[str, Range]
+
+    @abstractmethod
+    def score(self, candidates: Array) -> Scores:
+        """Score rows of values, in the order of `ranges`. No row's score depends on another's."""
+
+    @abstractmethod
+    def verify(self, model: Model) -> Verdict:
+        """Rescore a winner in ways that the search could not have exploited."""
+
+    def model(self, values: Array) -> Model:
+        return self.start.updated(dict(zip(self.ranges, values.tolist(), strict=True)))
+
+    def settings(self) -> dict[str, Any]:
+        """Return whatever else decides the scores, such as targets, as values TOML can hold."""
+        return {}
