@@ -1,10 +1,16 @@
 """A worm's centreline over time: the one type for simulated, traced and tracked worms."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from embodied_worm.arrays import Array
+from embodied_worm.errors import InputError
+
+__all__ = ["Track"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +23,10 @@ class Track:
         traces: Arrays by name, with one row per frame. A simulated track has each neuron's
             voltage under its name, the drive under "forward" and "backward", and muscle activity
             (0 to 1, one column per joint) under "dorsal" and "ventral".
-        metadata: Where the track came from, as values that JSON can hold.
+        metadata: Where the track came from, as values that JSON can hold. Two keys affect
+            measurements. "speed_unknown" gives the reason why positions in different frames
+            cannot be compared, such as a camera that follows the worm. "head_known": False says
+            that the first point may be the tail.
     """
 
     times: Array
@@ -27,3 +36,61 @@ class Track:
     id: str = "1"
     traces: Mapping[str, Array] = field(default_factory=dict)
     metadata: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        times, points = np.asarray(self.times, float), np.asarray(self.points, float)
+        traces = {name: np.asarray(values) for name, values in self.traces.items()}
+        if times.ndim != 1 or points.ndim != 3 or points.shape[::2] != (len(times), 2):
+            raise InputError(
+                "a track needs times of shape (frames,) and points of shape (frames, points, 2), "
+                f"not {times.shape} and {points.shape}."
+            )
+        if not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+            raise InputError("a track's times must be finite and increasing.")
+        if self.length_unit not in ("mm", "px") or self.time_unit not in ("s", "frame"):
+            raise InputError("a track's lengths are in 'mm' or 'px', its times in 's' or 'frame'.")
+        for name, values in traces.items():
+            if values.shape[:1] != times.shape:
+                raise InputError(f"trace {name!r} needs one row for each of {len(times)} frames.")
+        for name, value in (("times", times), ("points", points), ("traces", traces)):
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        frames, points, _ = self.points.shape
+        return (
+            f"<Track {self.id!r}: {frames} frames of {points} points in {self.length_unit}, "
+            f"{self.duration:g} {self.time_unit}>"
+        )
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0]) if len(self.times) else 0.0
+
+    @property
+    def valid(self) -> Array:
+        """Whether each frame has all its points."""
+        return np.isfinite(self.points).all(axis=(1, 2))
+
+    def select(self, frames: slice | Array) -> "Track":
+        """Return the frames picked by a slice, a mask or increasing indices."""
+        traces = {name: values[frames] for name, values in self.traces.items()}
+        return replace(self, times=self.times[frames], points=self.points[frames], traces=traces)
+
+    def between(self, start: float | None = None, stop: float | None = None) -> "Track":
+        """Return the frames from `start` to `stop`, both included, in the track's unit of time."""
+        slack = 1e-9  # for times that were summed from steps
+        first = None if start is None else np.searchsorted(self.times, start - slack)
+        last = None if stop is None else np.searchsorted(self.times, stop + slack)
+        return self.select(slice(first, last))
+
+    def calibrated(self, *, fps: float | None = None, mm_per_pixel: float | None = None) -> "Track":
+        """Return the track with frames turned into seconds and pixels into mm, where it has them."""
+        for name, value in (("frame rate", fps), ("scale", mm_per_pixel)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"the {name} must be a positive number, not {value:g}.")
+        track = self
+        if fps and self.time_unit == "frame":
+            track = replace(track, times=self.times / fps, time_unit="s")
+        if mm_per_pixel and self.length_unit == "px":
+            track = replace(track, points=self.points * mm_per_pixel, length_unit="mm")
+        return track
