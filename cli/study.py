@@ -1,0 +1,86 @@
+"""`worm study`: rerun the papers' experiments and score them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from embodied_worm.cli.output import Json, print_json, print_table
+from embodied_worm.errors import choose
+from embodied_worm.files import check_output, write_text
+from embodied_worm.progress import note
+
+if TYPE_CHECKING:
+    from embodied_worm.studies.scorecard import Result
+
+STUDIES = ("stretch", "premotor", "tap", "touch", "connectome", "behaviour")
+
+
+def _print_result(result: "Result") -> None:
+    from embodied_worm.studies.scorecard import shown
+    from embodied_worm.studies.scorecard_pages import tally
+
+    rows = result.report.rows
+    print(f"{result.report.title}: {tally([result])}")
+    print_table(
+        [(r.name, shown(r.published), shown(r.ours), "met" if r.ok else "MISSED") for r in rows],
+        ("figure or claim", "published", "ours", "verdict"),
+    )
+    for row in rows:
+        if not row.ok and row.note:
+            print(f"Missed: {row.name}. {row.note}")
+    print(flush=True)
+
+
+def study(
+    name: Annotated[str, typer.Argument(metavar="STUDY", help=f"{', '.join(STUDIES)} or all.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write an HTML scorecard, rows and figures here."),
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Use the larger samples and longer runs. Slower.")
+    ] = False,
+    markdown: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the rows as a Markdown page.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Rerun a paper's experiments and set our figures beside the published ones.
+
+    A miss is a result, not an error: the exit code is 0. After Ctrl-C the studies that had
+    finished are still printed and saved.
+
+    Example: worm study all --out scorecard
+    """
+    from embodied_worm.studies.scorecard import Scorecard, save_result
+    from embodied_worm.studies.scorecard_pages import html_page, markdown_page, tally
+
+    name = choose("study", name, (*STUDIES, "all"))
+    # One study gets a page of its own, so that it does not replace the scorecard of them all.
+    page = out / ("scorecard.html" if name == "all" else f"{name}.html") if out else None
+    if page:
+        check_output(page)
+    if markdown:
+        check_output(markdown, suffixes=[".md"])
+    scorecard = Scorecard(STUDIES if name == "all" else [name], full)
+    try:
+        for result in scorecard.run(draw=bool(page)):
+            if page:
+                save_result(result, page.parent)
+                write_text(page, html_page(scorecard))
+            if not as_json:
+                _print_result(result)
+    finally:
+        if page and scorecard.results:
+            note(f"Wrote {page}")
+        if scorecard.results and scorecard.unfinished:
+            note(f"Not finished: {', '.join(scorecard.unfinished)}.")
+        if as_json and scorecard.results:
+            print_json({"rows": scorecard.rows(), "unfinished": scorecard.unfinished})
+    if markdown:
+        command = f"worm study {name}{' --full' if full else ''} --markdown {markdown.as_posix()}"
+        write_text(markdown, markdown_page(scorecard, command))
+        note(f"Wrote {markdown}")
+    if name == "all" and not as_json:
+        print(f"All studies: {tally(scorecard.results)}")
