@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from embodied_worm.arrays import Array
 from embodied_worm.model import Model
@@ -20,6 +20,7 @@ class Range:
     high: float
     log: bool = False  # spread evenly in the logarithm
     sign: bool = False  # only `low` or `high`
+    whole: bool = False  # only whole numbers
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Problem(ABC):
 
     start: Model
     ranges: Mapping[str, Range]
+
+    #: Stands in for any score that is not a finite number.
+    worst: ClassVar[float] = WORST_FITNESS
 
     @abstractmethod
     def score(self, candidates: Array) -> Scores:

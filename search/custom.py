@@ -1,0 +1,118 @@
+"""Problems scored by a user's own function, of a model or of the track that it crawls."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.controllers.model_files import load_model
+from embodied_worm.errors import DivergenceError, InputError
+from embodied_worm.gait import measure_gait
+from embodied_worm.model import Model
+from embodied_worm.parameters import Spec
+from embodied_worm.search.problem import Problem, Range, Scores, Verdict
+from embodied_worm.search.space import Space
+from embodied_worm.search.stages import Stage
+from embodied_worm.simulation import Simulation
+
+_SEARCH_SEED, _VERIFYING_SEEDS = 0, (1, 2, 3)  # they draw the start postures
+
+
+@dataclass(frozen=True)
+class ModelProblem(Problem):
+    function: Callable[[Any], float | None]
+
+    worst: ClassVar[float] = -1e300  # a user's fitness may be any number
+
+    def _number(self, fitness: object) -> float:
+        if fitness is None:
+            return self.worst
+        if not isinstance(fitness, numbers.Real | np.bool_):
+            raise InputError(
+                f"the fitness function returned {type(fitness).__name__}. Return one number, "
+                "higher for a better worm, or None for one that cannot be scored."
+            )
+        return max(float(fitness), self.worst) if math.isfinite(fitness) else self.worst
+
+    def _try(self, model: Model) -> tuple[float, float]:
+        """Return a model's fitness and the seconds that were simulated to find it."""
+        try:
+            return self._number(self.function(model)), 0.0
+        except DivergenceError:
+            return self.worst, 0.0
+
+    def score(self, candidates: Array) -> Scores:
+        fitness, seconds = np.transpose([self._try(self.model(row)) for row in candidates])
+        return Scores(fitness, float(seconds.sum()))
+
+    def verify(self, model: Model) -> Verdict:
+        fitness, _ = self._try(model)
+        return Verdict(fitness, fitness > self.worst)
+
+    def settings(self) -> dict[str, Any]:
+        """A function cannot be stored, but a change in it shows in what it makes of two models."""
+        middle = Space(self.ranges).values(np.full((1, len(self.ranges)), 0.5))[0]
+        start, other = (self._try(model)[0] for model in (self.start, self.model(middle)))
+        return {"fitness_of_two_probes": f"{start:.6g} and {other:.6g}"}
+
+
+@dataclass(frozen=True)
+class TrackProblem(ModelProblem):
+    seconds: float
+
+    def _try(
+        self, model: Model, engine: str = "compiled", seed: int = _SEARCH_SEED
+    ) -> tuple[float, float]:
+        simulation = Simulation(model, engine=engine, seed=seed)
+        try:
+            track = simulation.run(self.seconds)
+        except DivergenceError:
+            return self.worst, simulation.time
+        try:
+            return self._number(self.function(track)), self.seconds
+        except TypeError:
+            # Sums on a gait fail for a worm that has none, which is no fault of the function.
+            gait = measure_gait(track)
+            if None not in (gait.frequency_hz, gait.wavelength, gait.speed):
+                raise
+            return self.worst, self.seconds
+
+    def verify(self, model: Model) -> Verdict:
+        fitness, seconds = np.transpose([self._try(model, "pymunk", s) for s in _VERIFYING_SEEDS])
+        good = bool(fitness.min() > self.worst)
+        mean = float(fitness.mean()) if good else self.worst
+        return Verdict(mean, good, simulated_seconds=float(seconds.sum()))
+
+    def settings(self) -> dict[str, Any]:
+        return {"seconds": self.seconds, **super().settings()}
+
+
+def own_stage(
+    of_track: Callable[[Any], Any] | None, of_model: Callable[[Any], Any] | None, seconds: float
+) -> Stage:
+    """Return the stage for whichever of the two functions is given."""
+    function = of_model if of_track is None else of_track
+    if not callable(function):
+        raise InputError(f"the fitness must be a function of one argument, not {function!r}.")
+    seconds = float(Spec(float, "s", "", "", 0.1, 3600).convert("seconds", seconds))
+
+    def problem(start: Model, ranges: Mapping[str, Range], *_: object) -> Problem:
+        if of_track is None:
+            return ModelProblem(start, ranges, function)
+        return TrackProblem(start, ranges, function, seconds)
+
+    return Stage(
+        name="custom",
+        start=lambda: load_model("crawl"),
+        ranges=lambda _: {},
+        problem=problem,
+        evaluations=1600,
+        population=16,
+        runs=4,
+        from_random=False,
+        step=0.15,
+    )
