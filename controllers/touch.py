@@ -1,0 +1,249 @@
+"""The touch circuit of Iwasaki and Gomi, alone and as a worm's command circuit."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.circuits import (
+    CommandCircuit,
+    CommandParameters,
+    Connection,
+    Diagram,
+    Drive,
+    Touch,
+)
+from embodied_worm.controllers.touch_network import (
+    POOLS,
+    SENSORS,
+    STIMULI,
+    WINDOW,
+    Wiring,
+    bits,
+    movement,
+    successors,
+    wiring,
+)
+from embodied_worm.parameters import option, parameter
+
+__all__ = ["TouchParameters"]
+
+_TABLE_2 = "Iwasaki and Gomi, Table 2"
+_UNDECIDED = "the sign of a mean that Table 2 leaves open"
+_DRIVES = {"forward": Drive(forward=1.0), "backward": Drive(backward=1.0), "neither": Drive()}
+_FEWEST_DRAWN = 5  # chemical contacts
+_PLACES = {
+    "ALM": (0.08, 0.10),
+    "AVM": (0.34, 0.10),
+    "LUA": (0.62, 0.10),
+    "PLM": (0.92, 0.10),
+    "AVD": (0.12, 0.42),
+    "PVC": (0.88, 0.42),
+    "AVA": (0.34, 0.64),
+    "AVB": (0.66, 0.64),
+    "BWD": (0.16, 0.90),
+    "FWD": (0.84, 0.90),
+}
+_EXTRA_PLACE = (0.5, 0.90)
+
+
+def _sign(default: int, cell: str, source: str = _TABLE_2) -> Any:
+    return option(default, (-1, 1), f"sign of the synapses of {cell}", source)
+
+
+def _threshold(default: float, cell: str, source: str = _TABLE_2) -> Any:
+    return parameter(default, "contacts", -1e6, 1e6, f"input above which {cell} is on", source)
+
+
+@dataclass(frozen=True)
+class TouchParameters(CommandParameters):
+    """The defaults are the paper's mean signs and thresholds at its nominal g."""
+
+    kind: ClassVar[str] = "touch"
+
+    g: float = parameter(
+        5 / 0.6, "", 0, 1000, "weight of a gap junction against a synapse", "Iwasaki and Gomi"
+    )
+    sign_ALM: int = _sign(-1, "ALM")
+    sign_AVM: int = _sign(-1, "AVM")
+    sign_PLM: int = _sign(-1, "PLM", _UNDECIDED)
+    sign_PVC: int = _sign(1, "PVC")
+    sign_AVA: int = _sign(-1, "AVA", _UNDECIDED)
+    sign_AVB: int = _sign(-1, "AVB")
+    sign_AVD: int = _sign(1, "AVD")
+    sign_LUA: int = _sign(1, "LUA", _UNDECIDED)
+    theta_PVC: float = _threshold(-6.6, "PVC")
+    theta_AVA: float = _threshold(155.9, "AVA")
+    theta_AVB: float = _threshold(13.3, "AVB")
+    theta_AVD: float = _threshold(-8.6, "AVD")
+    theta_LUA: float = _threshold(6.6, "LUA")
+    theta_FWD: float = _threshold(9.6, "the forward pool")
+    theta_BWD: float = _threshold(29.4, "the backward pool")
+    extra: str = option("", (), "a class added as a sixth interneuron, such as AVE")
+    sign_extra: int = _sign(-1, "the extra class", "ours")
+    theta_extra: float = _threshold(0.0, "the extra class", "ours")
+    update_seconds: float = parameter(0.02, "s", 0.001, 1, "in a body: time between updates")
+    reversal_seconds: float = parameter(
+        3.0, "s", 0, 60, "in a body: how long backing outlasts the backward pool"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.extra:
+            object.__setattr__(self, "extra", self.wiring.interneurons[-1])
+
+    @property
+    def wiring(self) -> Wiring:
+        return wiring(self.extra)
+
+    def name_of(self, quantity: str, node: str) -> str:
+        """Return the name of the parameter that holds a node's "sign" or "theta"."""
+        return f"{quantity}_{'extra' if node == self.extra else node}"
+
+    def signs(self) -> list[int]:
+        nodes = self.wiring.nodes[: -len(POOLS)]
+        return [getattr(self, self.name_of("sign", node)) for node in nodes]
+
+    def trial(
+        self,
+        stimulus: str,
+        ablated: Iterable[str] = (),
+        stimulated: Mapping[str, float] | None = None,
+    ) -> tuple[str, Array]:
+        """Run the paper's trial from rest, with "head", "tail", "tap" or "none" held on.
+
+        Returns "forward", "backward" or "neither", and which free nodes were on at each update.
+        """
+        following = _successors(self, STIMULI[stimulus], frozenset(ablated), stimulated or {})
+        states = [0]
+        for _ in range(WINDOW):
+            states.append(following[states[-1]])
+        history = bits(states[1:], len(self.wiring.free))
+        return movement(history), history
+
+    def build(self, random: np.random.Generator) -> "TouchCircuit":
+        return TouchCircuit(self)
+
+
+def _active_sensors(touched: Iterable[str], stimulated: Mapping[str, float]) -> list[str]:
+    """A sensor has no threshold: any positive current turns it on, any negative one off."""
+    return [sensor for sensor in SENSORS if (stimulated.get(sensor) or sensor in touched) > 0]
+
+
+def _successors(
+    p: TouchParameters,
+    touched: Iterable[str],
+    removed: frozenset[str],
+    stimulated: Mapping[str, float],
+) -> list[int]:
+    inputs = p.wiring.inputs(p.g, p.signs(), _active_sensors(touched, stimulated), removed)
+    thresholds = [getattr(p, p.name_of("theta", n)) - stimulated.get(n, 0) for n in p.wiring.free]
+    return successors(inputs, np.array(thresholds))
+
+
+class _Window:
+    """The last ten states, with what they mean and the windows that have followed them."""
+
+    __slots__ = ("drive", "following", "shares", "states")
+
+    def __init__(self, states: tuple[int, ...], count: int) -> None:
+        history = bits(states, count)
+        self.states = states
+        self.shares = history.mean(axis=0)
+        self.drive = _DRIVES[movement(history)]
+        self.following: dict[Touch, _Window] = {}
+
+
+class TouchCircuit(CommandCircuit):
+    """The circuit kept running. It soon cycles, so each window is worked out only once."""
+
+    voltage_unit = "share on"
+    imposed = (
+        "Our addition: the update rate, and a timer that keeps the worm backing after a touch."
+    )
+    typical_stimulus = 200.0  # above the highest threshold
+
+    def __init__(self, parameters: TouchParameters) -> None:
+        self._parameters = parameters
+        self.cells = parameters.wiring.nodes
+        self._touch = Touch()
+        self._until_update = parameters.update_seconds / 2  # clear of rounding at frame ends
+        self._backing_for = 0.0
+        self._begun = False
+        self._window = _Window((0,) * WINDOW, len(parameters.wiring.free))
+        self._forget()
+
+    def ablate(self, cells: frozenset[str]) -> None:
+        super().ablate(cells)
+        self._forget()
+
+    def stimulate(self, currents: Mapping[str, float]) -> None:
+        super().stimulate(currents)
+        self._forget()
+
+    def step(self, dt: float, touch: Touch) -> Drive:
+        self._begun, self._touch = True, touch
+        window, until_update = self._window, self._until_update - dt
+        while until_update <= 0:
+            window = window.following.get(touch) or self._follow(window, touch)
+            until_update += self._parameters.update_seconds
+        self._window, self._until_update = window, until_update
+        if window.drive.backward:
+            self._backing_for = self._parameters.reversal_seconds
+        elif self._backing_for > 0:
+            # A worm that backs into something goes forward again at once.
+            cut_short = touch.tail and window.drive.forward and "PLM" not in self.ablated
+            self._backing_for = 0.0 if cut_short else self._backing_for - dt
+            return _DRIVES["backward"]
+        return window.drive
+
+    def voltages(self) -> Array:
+        """Return the share of the last ten updates in which each cell was on."""
+        active = _active_sensors(self._touched(self._touch), self._currents)
+        return np.array([*(sensor in active for sensor in SENSORS), *self._window.shares])
+
+    def diagram(self) -> Diagram:
+        wired, connections = self._parameters.wiring, []
+        for j, sign in enumerate(self._parameters.signs()):
+            kind = "excitatory" if sign > 0 else "inhibitory"
+            for i, receiver in enumerate(self.cells):
+                if i != j and wired.chemical[i, j] >= _FEWEST_DRAWN:
+                    connections.append(Connection(self.cells[j], receiver, kind))
+                if i > j and wired.gap[i, j]:
+                    connections.append(Connection(self.cells[j], receiver, "gap"))
+        return Diagram({c: _PLACES.get(c, _EXTRA_PLACE) for c in self.cells}, tuple(connections))
+
+    @staticmethod
+    def _touched(touch: Touch) -> tuple[str, ...]:
+        return STIMULI["head"] * bool(touch.head) + STIMULI["tail"] * bool(touch.tail)
+
+    def _forget(self) -> None:
+        # An ablated sensor is silenced but keeps its gap junctions. Removing them as the paper
+        # does would turn both pools on for good, whereas the animal only loses its sense of touch.
+        silenced = dict.fromkeys(self.ablated & set(SENSORS), -1.0)
+        self._currents = {**self.stimulated, **silenced}
+        self._successors: dict[Touch, list[int]] = {}
+        self._windows: dict[tuple[int, ...], _Window] = {}
+        if self._begun:
+            self._window = self._find(self._window.states)
+            return
+        self._window = self._find((0,) * WINDOW)
+        for _ in range(2 * WINDOW):  # so that a run starts in the resting rhythm
+            self._window = self._follow(self._window, Touch())
+
+    def _find(self, states: tuple[int, ...]) -> _Window:
+        if states not in self._windows:
+            self._windows[states] = _Window(states, len(self._parameters.wiring.free))
+        return self._windows[states]
+
+    def _follow(self, window: _Window, touch: Touch) -> _Window:
+        if touch not in self._successors:
+            removed = self.ablated - set(SENSORS)
+            self._successors[touch] = _successors(
+                self._parameters, self._touched(touch), removed, self._currents
+            )
+        state = self._successors[touch][window.states[-1]]
+        window.following[touch] = self._find((*window.states[1:], state))
+        return window.following[touch]
