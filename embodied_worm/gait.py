@@ -7,14 +7,13 @@ import numpy as np
 
 from embodied_worm import posture
 from embodied_worm.arrays import Array
-from embodied_worm.posture import POSITIONS, TRUNK
+from embodied_worm.posture import MIN_POINTS, POSITIONS, TRUNK
 from embodied_worm.rhythm import SLOWEST_HZ, Clock, NoRhythm, Rhythm, find_rhythm, runs
 from embodied_worm.track import Track
 
 __all__ = ["Gait", "forward_runs", "measure_gait"]
 
 AMPLITUDE_POSITIONS = (0.1, 0.3, 0.5, 0.7, 0.9)
-MIN_POINTS = 4  # fewer cannot show a wave
 _MIN_FRAMES = 8
 _MIN_FPS = 2.0  # below it even a crawl can pass for a slower one
 _SWIM_FPS = 8.0
@@ -48,7 +47,6 @@ class Gait:
     amplitude: tuple[float, ...] | None = None
     net_slip: float | None = None
     path_slip: float | None = None
-    attack_angle_degrees: float | None = None
     forward_fraction: float | None = None
     backward_fraction: float | None = None
     length: float | None = None
@@ -70,7 +68,6 @@ class _Shapes:
     centroids: Array  # x + iy
     spans: Array  # the time from the frame before to the frame after
     along: Array  # the trunk's mean movement in that time, along itself and head first
-    attack: Array  # the mean sizes of that movement along and across, in two columns
 
 
 def _shapes(track: Track) -> _Shapes:
@@ -88,10 +85,9 @@ def _shapes(track: Track) -> _Shapes:
         np.empty(count, complex),
         np.zeros(count),
         np.zeros(count),
-        np.zeros((count, 2)),
     )
     for block in posture.blocks(count):
-        # With a frame to either side, for central differences, which halve a tracker's jitter.
+        # With a frame to either side, for central differences in time.
         near = np.clip(np.arange(block.start - 1, min(block.stop, count) + 1), 0, count - 1)
         even = posture.resample(track.points[frames[near]])
         lines = posture.as_complex(even)
@@ -99,10 +95,7 @@ def _shapes(track: Track) -> _Shapes:
         shapes.centroids[block] = lines[1:-1].mean(axis=1)
         headward = (lines[1:-1, :-2] - lines[1:-1, 2:])[:, TRUNK]
         moves = (lines[2:, 1:-1] - lines[:-2, 1:-1])[:, TRUNK] * headward.conj()
-        moves /= np.maximum(np.abs(headward), 1e-300)
-        shapes.along[block] = moves.real.mean(axis=1)
-        shapes.attack[block, 0] = np.abs(moves.real).mean(axis=1)
-        shapes.attack[block, 1] = np.abs(moves.imag).mean(axis=1)
+        shapes.along[block] = (moves.real / np.maximum(np.abs(headward), 1e-300)).mean(axis=1)
         shapes.spans[block] = shapes.times[near[2:]] - shapes.times[near[:-2]]
     return shapes
 
@@ -142,10 +135,8 @@ def _travel(shapes: _Shapes, clock: Clock, rhythm: Rhythm | None) -> dict[str, A
     measures = {"speed": speed, "along_body_speed": along}
     if rhythm and rhythm.wavelength:
         wave_speed = rhythm.wavelength / rhythm.period
-        lengthwise, sideways = shapes.attack[steps].sum(axis=0)
         measures["net_slip"] = 1 - speed / wave_speed
         measures["path_slip"] = 1 - rhythm.direction * along / wave_speed
-        measures["attack_angle_degrees"] = float(np.degrees(np.arctan2(sideways, lengthwise)))
     return measures
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from embodied_worm.arrays import Array
 from embodied_worm.errors import InputError
@@ -12,12 +11,22 @@ from embodied_worm.errors import InputError
 __all__ = ["curvature", "eigenworms", "posture_distance", "postures", "resample"]
 
 SEGMENTS = 48
+MIN_POINTS = 4  # a polyline of fewer cannot show a wave
 #: Where `curvature` is measured, from 0 at the head to 1 at the tail.
 POSITIONS = np.arange(1, SEGMENTS) / SEGMENTS
 #: Frequency, wavelength and peak curvature leave out the tips, which trackers place least well.
 TRUNK = (POSITIONS >= 0.1) & (POSITIONS <= 0.9)
 
-_SMOOTHED_DIFFERENCE = SEGMENTS * np.diff(gaussian_filter1d(np.eye(SEGMENTS), 1.0, mode="nearest"))
+
+def _curvature_matrix() -> Array:
+    """Smooth by a Gaussian one segment wide, with the end angles held, then take differences."""
+    offsets = np.arange(-4, 5)
+    weights = np.exp(-(offsets**2) / 2)
+    sources = np.clip(np.arange(SEGMENTS)[:, None] + offsets, 0, SEGMENTS - 1)
+    return SEGMENTS * np.diff(np.eye(SEGMENTS)[:, sources] @ (weights / weights.sum()))
+
+
+_CURVATURE = _curvature_matrix()
 
 
 def blocks(count: int, size: int = 2048) -> Iterator[slice]:
@@ -85,7 +94,7 @@ def curvature(angles: Array) -> Array:
 
     The angles are first smoothed along the body by a Gaussian one segment wide.
     """
-    return angles @ _SMOOTHED_DIFFERENCE
+    return angles @ _CURVATURE
 
 
 def complete(angles: Array) -> Array:

@@ -35,7 +35,9 @@ class Clock:
     @staticmethod
     def over(times: Array) -> "Clock":
         gaps = np.diff(times)
-        step = float(np.median(gaps))
+        # Times are often rounded. The mean of the usual gaps does not drift as their median would.
+        usual = np.quantile(gaps, 0.5, method="lower")
+        step = float(gaps[np.abs(gaps - usual) < 0.5 * usual].mean())
         kept = np.minimum(gaps, _LONGEST_FILLED_GAP * step)
         elapsed = np.concatenate([[0], np.cumsum(kept)])
         instants = step * np.arange(int(elapsed[-1] / step + 1e-6) + 1)

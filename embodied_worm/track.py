@@ -50,8 +50,8 @@ class Track:
         if self.length_unit not in ("mm", "px") or self.time_unit not in ("s", "frame"):
             raise InputError("a track's lengths are in 'mm' or 'px', its times in 's' or 'frame'.")
         for name, values in traces.items():
-            if values.shape[:1] != times.shape:
-                raise InputError(f"trace {name!r} needs one row for each of {len(times)} frames.")
+            if values.shape[:1] != times.shape or values.dtype.kind not in "biuf":
+                raise InputError(f"trace {name!r} needs numbers for each of {len(times)} frames.")
         for name, value in (("times", times), ("points", points), ("traces", traces)):
             object.__setattr__(self, name, value)
 
@@ -84,7 +84,7 @@ class Track:
         return self.select(slice(first, last))
 
     def calibrated(self, *, fps: float | None = None, mm_per_pixel: float | None = None) -> "Track":
-        """Return the track with frames turned into seconds and pixels into mm, where it has them."""
+        """Return the track with frames turned into seconds and pixels into mm, if it has them."""
         for name, value in (("frame rate", fps), ("scale", mm_per_pixel)):
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"the {name} must be a positive number, not {value:g}.")

@@ -1,3 +1,5 @@
-"""Reading and writing tracks and users' text files."""
+"""Reading and writing tracks: WCON, CSV and Tierpsy's HDF5. docs/formats.md describes them."""
 
-__all__: list[str] = []
+from embodied_worm.formats.tracks import read_track, read_tracks, write_track
+
+__all__ = ["read_track", "read_tracks", "write_track"]

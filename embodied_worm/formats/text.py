@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from embodied_worm.errors import InputError, warn
 from embodied_worm.files import PathLike
@@ -37,13 +38,11 @@ def check_size(size: int, name: object, max_bytes: int = MAX_BYTES) -> None:
         )
 
 
-def read_bytes(path: PathLike, max_bytes: int = MAX_BYTES) -> bytes:
-    path = Path(path)
+def open_bytes(path: Path) -> IO[bytes]:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     try:
-        check_size(path.stat().st_size, path, max_bytes)
-        return path.read_bytes()
+        return path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the name.") from None
 
@@ -77,7 +76,9 @@ def decode(data: bytes, name: object) -> str:
 
 def read_text(path: PathLike, max_bytes: int = MAX_BYTES) -> str:
     """Return a file's text in any usual encoding, with newlines for its line ends."""
-    text = decode(read_bytes(path, max_bytes), path)
+    with open_bytes(Path(path)) as file:
+        check_size(Path(path).stat().st_size, path, max_bytes)
+        text = decode(file.read(), path)
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
