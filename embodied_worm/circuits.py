@@ -88,6 +88,9 @@ class Circuit:
 class MotorCircuit(Circuit, ABC):
     """Turns drive and the body's bend into muscle activity."""
 
+    def begin(self, bend: Array, random: np.random.Generator) -> None:
+        """Called once before the first step, with the body's posture and a seeded generator."""
+
     @abstractmethod
     def step(self, dt: float, bend: Array, drive: Drive) -> Array:
         """Advance by `dt` seconds and return the angle that the muscles prefer at each joint.
@@ -99,6 +102,9 @@ class MotorCircuit(Circuit, ABC):
 class CommandCircuit(Circuit, ABC):
     """Decides whether the worm goes forward, goes backward or pauses."""
 
+    #: Whether its cells only stand in for a motor circuit's own cells of the same names.
+    stands_in = False
+
     @abstractmethod
     def step(self, dt: float, touch: Touch) -> Drive:
         """Advance by `dt` seconds, about one frame of a track, and return the drive."""
@@ -107,6 +113,7 @@ class CommandCircuit(Circuit, ABC):
 @dataclass(frozen=True)
 class MotorParameters(Parameters, ABC):
     kind: ClassVar[str] = "custom"  # its name in model files
+    time_step: ClassVar[float] = 0.005  # s, the longest at which it is accurate
 
     @abstractmethod
     def build(self, body: Body) -> MotorCircuit: ...

@@ -20,6 +20,7 @@ from embodied_worm.progress import note
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _digests: dict[str, str] = {}  # by module name
+_LANES_SOURCE = Path(__file__).with_name("lanes.py").read_bytes()  # its code ends up in kernels
 
 
 @cache
@@ -45,6 +46,7 @@ def _digest(function: Callable[..., Any]) -> str:
     if module not in _digests:
         imported = {v.py_func.__module__ for v in function.__globals__.values() if is_jitted(v)}
         digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        digest.update(_LANES_SOURCE)
         for name in sorted(imported):
             digest.update(_digests.get(name, "").encode())
         _digests[module] = digest.hexdigest()[:16]

@@ -1,0 +1,76 @@
+"""The options that `worm run` and `worm watch` share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from embodied_worm.cli.options import Ablate, Set, Stimulate, assignments
+from embodied_worm.errors import InputError
+
+if TYPE_CHECKING:
+    from embodied_worm.simulation import Simulation
+
+_MODEL = "A preset (crawl, swim-crawl, wave, connectome), a model file or your own .py file."
+_COMMAND = "forward, backward, off, premotor, tap or touch. [default: the model's]"
+
+
+@dataclass(frozen=True)
+class SimulationOptions:
+    model: Annotated[str, Argument(metavar="[MODEL]", help=_MODEL)] = "crawl"
+    dt: Annotated[float | None, Option(help="Time step in seconds. [default: the model's]")] = None
+    seed: Annotated[int, Option(help="Draws the start posture and all else that is random.")] = 0
+    engine: Annotated[str, Option(help="pymunk, or compiled: faster, with no contacts.")] = "pymunk"
+    medium: Annotated[str | None, Option(help="agar, water or a viscosity in Pa s.")] = None
+    drag: Annotated[
+        tuple[float, float] | None, Option(metavar="ALONG ACROSS", help="Drag in Pa s.")
+    ] = None
+    command: Annotated[str | None, Option(help=_COMMAND)] = None
+    stimulus: Annotated[
+        list[str] | None,
+        Option(metavar="WHERE@SECONDS", help="A touch: head@10, tail@10 or tap@10. Repeatable."),
+    ] = None
+    ablate: Ablate = None
+    changes: Set = None
+    stimulate: Stimulate = None
+    arena: Annotated[str | None, Option(help="plate, dish, posts, channel or a file.")] = None
+
+    def prepare(self) -> "Simulation":
+        from embodied_worm.body import Medium
+        from embodied_worm.controllers.running import prepare
+
+        if self.drag and self.medium:
+            raise InputError("--drag and --medium both set the medium. Give one of them.")
+        return prepare(
+            self.model,
+            engine=self.engine,
+            dt=self.dt,
+            seed=self.seed,
+            arena=self.arena,
+            medium=Medium(*self.drag) if self.drag else self.medium,
+            command=self.command,
+            parameters=assignments(self.changes, "--set"),
+            stimuli=self.stimulus or (),
+            ablate=self.ablate or (),
+            stimulate=assignments(self.stimulate, "--stimulate"),
+        )
+
+
+def with_simulation_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread a command's first argument, a `SimulationOptions`, into command-line options."""
+    names = [field.name for field in dataclasses.fields(SimulationOptions)]
+    shared = list(inspect.signature(SimulationOptions).parameters.values())
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        command(SimulationOptions(**{name: given.pop(name) for name in names}), **given)
+
+    parameters = shared[:1] + own + shared[1:]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread

@@ -1,0 +1,18 @@
+"""The shipped circuits, by their names in model files and on the command line."""
+
+from embodied_worm.circuits import CommandParameters, MotorParameters
+from embodied_worm.controllers.stretch import StretchParameters
+from embodied_worm.controllers.swim_crawl import SwimCrawlParameters
+from embodied_worm.controllers.switch import Backward, Forward, Off
+from embodied_worm.controllers.wave import WaveParameters
+
+MOTORS: dict[str, type[MotorParameters]] = {
+    "stretch": StretchParameters,
+    "swim-crawl": SwimCrawlParameters,
+    "wave": WaveParameters,
+}
+COMMANDS: dict[str, type[CommandParameters]] = {
+    "forward": Forward,
+    "backward": Backward,
+    "off": Off,
+}

@@ -1,0 +1,80 @@
+"""Models by name or from files: TOML with every parameter, or a user's own Python."""
+
+import runpy
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from embodied_worm import assets
+from embodied_worm.body import Body, Medium
+from embodied_worm.controllers.catalogue import COMMANDS, MOTORS
+from embodied_worm.errors import InputError, choose, unknown
+from embodied_worm.files import PathLike, write_text
+from embodied_worm.formats.documents import read_document
+from embodied_worm.model import SECTIONS, Model
+from embodied_worm.steering import Steering
+
+FORMAT = 1
+PRESETS = {path.stem: path for path in sorted((assets.FOLDER / "presets").glob("*.toml"))}
+_PLAIN: dict[str, Any] = {"body": Body, "medium": Medium, "steering": Steering}
+_CIRCUITS: dict[str, Any] = {"motor": MOTORS, "command": COMMANDS}
+
+
+def _from_document(document: dict[str, Any]) -> Model:
+    tables = {choose("section", n, (*SECTIONS, "origin")): t for n, t in document.items()}
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{name} must be a section that begins [{name}].")
+    tables.setdefault("command", {"kind": "forward"})
+    parts = {name: kind().updated(tables.get(name, {})) for name, kind in _PLAIN.items()}
+    for name, kinds in _CIRCUITS.items():
+        table = {key.casefold(): key for key in tables.get(name, {})}
+        if "kind" not in table:
+            raise InputError(f"[{name}] needs a kind, one of {', '.join(kinds)}.")
+        kind = choose(f"{name} kind", str(tables[name].pop(table["kind"])), kinds)
+        parts[name] = kinds[kind]().updated(tables[name])
+    return Model(**parts, origin=tables.get("origin", {}))
+
+
+def _from_python(path: Path) -> Model:
+    model = runpy.run_path(str(path)).get("model")
+    if not isinstance(model, Model):
+        raise InputError(f"{path} must define `model`, an embodied_worm.Model.")
+    return model
+
+
+def load_model(source: Model | PathLike = "crawl") -> Model:
+    """Return a preset, a model file, a search folder's best, or the `model` of a Python file."""
+    if isinstance(source, Model):
+        return source
+    path = PRESETS.get(str(source).casefold(), Path(source))
+    if (path / "best.toml").is_file():
+        path /= "best.toml"
+    if not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"there is no model file {path}.")
+        raise unknown("model", str(source), [*PRESETS, "a model file"])
+    if path.suffix == ".py":
+        return _from_python(path)
+    document = read_document(path, "model", FORMAT)
+    try:
+        return _from_document(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    """Write every parameter, so that the file means the same after a default changes."""
+    document: dict[str, Any] = {"format": FORMAT, "origin": dict(model.origin)}
+    for name, part in model.sections().items():
+        document[name] = part.values()
+    for name, kinds in _CIRCUITS.items():
+        part = getattr(model, name)
+        if kinds.get(part.kind) is not type(part):
+            raise InputError(
+                f"a model file cannot hold your own {type(part).__name__}. Keep the model in its"
+                " Python file instead."
+            )
+        document[name] = {"kind": part.kind} | document[name]
+    write_text(path, tomli_w.dumps(document))

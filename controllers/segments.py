@@ -1,0 +1,206 @@
+"""What the stretch-receptor circuits share: eleven segments of VB, DB, VA and DA on a body.
+
+Each segment reads the mean bend of the joints it covers and pulls on the same joints. The A class
+mirrors the B class, with receptors that face the head. AVB drives the one and AVA the other.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.body import Body
+from embodied_worm.cells import Classes
+from embodied_worm.circuits import Connection, Diagram, Drive, MotorParameters
+from embodied_worm.compiling import inlined
+from embodied_worm.lane_maths import clip
+from embodied_worm.lanes import fields, pack, row
+from embodied_worm.parameters import parameter
+from embodied_worm.physics import chain
+from embodied_worm.physics.loop import CompiledMotorCircuit
+
+SEGMENTS = 11
+CLASSES = ("VB", "DB", "VA", "DA")
+RECEPTORS = "stretch"  # ablating this cuts them
+
+# Rows of a circuit's state, with one column per segment. The voltages come first, by class.
+MUSCLE = 4  # the segment's preferred angle, rad
+STRETCH = 5  # its angle as the receptors read it, rad
+PULL = 6  # what the neurons add up to at the muscles during a step
+SCRATCH = 7
+ROWS = 8
+
+REACH = 1.5  # rad: a segment's muscles can ask for no more
+# A mirrored circuit that lay perfectly straight could never start. No animal is that symmetrical.
+_RESTING_STRETCH = 0.002  # rad
+NOISE_INTERVAL, NOISE_PROBABILITY = 0.01, 0.05  # the paper gives the chance but not its step
+
+
+@dataclass(frozen=True)
+class SegmentParameters(MotorParameters):
+    """A name ending in _VB or _DB holds for that side, and for VA or DA as well."""
+
+    stretch_gain: float = parameter(1.0, "", 0, 4, "scales all stretch receptors; 0 cuts them")
+    head_gain: float = parameter(1.0, "", 0.2, 3, "the head's bend over the middle's")
+    tail_gain: float = parameter(1.0, "", 0.2, 3, "the tail's bend over the middle's")
+    noise: float = parameter(0.0, "rad", 0, 2, "range of random kicks to each segment's angle")
+
+    @abstractmethod
+    def build(self, body: Body) -> "SegmentCircuit": ...
+
+
+class Arrays(NamedTuple):
+    """A circuit as its kernels take it."""
+
+    state: Array
+    constants: Array  # the ventral side's record, then the dorsal side's
+    layout: Array  # rows of (segment, joint, weight when sensing, weight when pulling)
+    inputs: Array  # whether each cell is alive, then its current; by class and segment
+    noise: Array  # time to the next draw (infinite for none), and the count of draws
+
+
+def constants(values: Mapping[str, Any]) -> Array:
+    """Pack a circuit's parameters by side, without the sides' suffixes."""
+    return pack(
+        *(
+            {n.removesuffix(own): v for n, v in values.items() if not n.endswith(other)}
+            for own, other in (("_VB", "_DB"), ("_DB", "_VB"))
+        )
+    )
+
+
+def layout(body: Body) -> Array:
+    centres = (np.arange(SEGMENTS) + 0.5) / SEGMENTS
+    distance = np.abs(centres[:, None] - body.joint_positions)
+    weight = np.clip(1 - distance * min(SEGMENTS, body.links * 0.9), 0, None).round(12)
+    joints_per_segment = body.links / SEGMENTS
+    sensing = weight / weight.sum(axis=1, keepdims=True) * joints_per_segment
+    pulling = weight / weight.sum(axis=0) / joints_per_segment
+    segment, joint = np.nonzero(weight)
+    return np.column_stack([segment, joint, sensing[segment, joint], pulling[segment, joint]])
+
+
+def intact_inputs(segments: int = SEGMENTS) -> Array:
+    return np.stack([np.ones((len(CLASSES), segments)), np.zeros((len(CLASSES), segments))])
+
+
+def noise_source(seed: int | None) -> Array:
+    return np.array([np.inf, 0.0] if seed is None else [NOISE_INTERVAL, seed * 2.0**20])
+
+
+@inlined
+def _gain(p: Any, segment: int) -> Any:
+    x = 2 * segment / (SEGMENTS - 1) - 1
+    return 1 + ((p.head_gain if x < 0 else p.tail_gain) - 1) * (x * x)
+
+
+@inlined
+def read_stretch(state: Array, constants: Array, layout: Array, body: Array) -> None:
+    p, stretch, bend = fields(constants, 0), row(state, STRETCH), row(body, chain.SENSED)
+    for segment in range(SEGMENTS):
+        stretch[segment] = _RESTING_STRETCH
+    for i in range(len(layout)):
+        stretch[int(layout[i, 0])] += layout[i, 2] * bend[int(layout[i, 1])]
+    for segment in range(SEGMENTS):
+        stretch[segment] *= p.stretch_gain / _gain(p, segment)
+
+
+@inlined
+def pull_joints(state: Array, constants: Array, layout: Array, body: Array) -> None:
+    p, muscle, scaled = fields(constants, 0), row(state, MUSCLE), row(state, SCRATCH)
+    preferred = row(body, chain.PREFERRED)
+    for segment in range(SEGMENTS):
+        scaled[segment] = muscle[segment] * _gain(p, segment)
+    for joint in range(body.shape[1]):
+        preferred[joint] = 0.0
+    for i in range(len(layout)):
+        preferred[int(layout[i, 1])] += layout[i, 3] * scaled[int(layout[i, 0])]
+
+
+@inlined
+def _uniform(count: float) -> float:
+    """Return the number from 0 to 1 at this place in the SplitMix64 sequence."""
+    z = np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def kick(state: Array, constants: Array, noise: Array, dt: float) -> None:
+    """Add the paper's uniform noise to the segments' angles. The kicks do not depend on `dt`."""
+    muscle, size = row(state, MUSCLE), fields(constants, 0).noise
+    noise[0] -= dt
+    while noise[0] < 1e-9:
+        noise[0] += NOISE_INTERVAL
+        for segment in range(state.shape[1]):
+            noise[1] += 1
+            share = _uniform(noise[1]) / NOISE_PROBABILITY
+            if share < 1:
+                muscle[segment] = clip(muscle[segment] + size * (share - 0.5), -REACH, REACH)
+
+
+class SegmentCircuit(CompiledMotorCircuit):
+    cells = tuple(f"{name}{i + 1}" for name in CLASSES for i in range(SEGMENTS))
+    #: Kernels of the subclass: one step, and `closed_loop` around it.
+    step_kernel: Any
+    loop_kernel: Any
+
+    def __init__(self, parameters: SegmentParameters, body: Body) -> None:
+        self.parameters = parameters
+        state, packed = np.zeros((ROWS, SEGMENTS)), constants(parameters.values())
+        self.arrays = Arrays(state, packed, layout(body), intact_inputs(), noise_source(None))
+        self._plain = tuple(self.arrays)  # which numba recognises faster
+        self._body = np.zeros((chain.SENSED + 1, body.links))
+        self._sensed, self._preferred = (
+            self._body[chain.SENSED, :-1],
+            self._body[chain.PREFERRED, :-1],
+        )
+
+    def begin(self, bend: Array, random: np.random.Generator) -> None:
+        segment, joint, weight, _ = self.arrays.layout.T
+        held = np.bincount(segment.astype(int), weight * bend[joint.astype(int)])
+        self.arrays.state[MUSCLE] = np.clip(held, -REACH, REACH)
+        if self.parameters.noise:
+            self.arrays.noise[:] = noise_source(int(random.integers(2**31)))
+
+    def step(self, dt: float, bend: Array, drive: Drive) -> Array:
+        self._sensed[:] = bend
+        self.step_kernel(self._plain, self._body, float(drive[0]), float(drive[1]), dt)
+        return self._preferred
+
+    def run_frames(self, worm: Any, orders: Any, records: Any) -> None:
+        self.loop_kernel(self._plain, worm, orders, records)
+
+    @property
+    def classes(self) -> Classes:
+        return {**super().classes, RECEPTORS: (RECEPTORS,)}
+
+    def ablate(self, cells: frozenset[str]) -> None:
+        super().ablate(cells)
+        self.arrays.inputs[0].flat = [cell not in cells for cell in self.cells]
+        self.arrays.constants["stretch_gain"] = self.parameters.stretch_gain * (
+            RECEPTORS not in cells
+        )
+
+    def stimulate(self, currents: Mapping[str, float]) -> None:
+        super().stimulate(currents)
+        self.arrays.inputs[1].flat = [currents.get(cell, 0.0) for cell in self.cells]
+
+    def voltages(self) -> Array:
+        return (self.arrays.state[: len(CLASSES)] * self.arrays.inputs[0]).ravel()
+
+    def diagram(self) -> Diagram:
+        heights = {"DA": 0.1, "DB": 0.35, "VB": 0.65, "VA": 0.9}
+        positions = {
+            f"{name}{i + 1}": ((i + 0.5) / SEGMENTS, heights[name])
+            for name in CLASSES
+            for i in range(SEGMENTS)
+        }
+        return Diagram(positions, self.connections())
+
+    def connections(self) -> tuple[Connection, ...]:
+        return ()

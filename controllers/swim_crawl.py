@@ -1,0 +1,126 @@
+"""One circuit that swims and crawls: ours, after Boyle, Berri and Cohen (2012).
+
+Its neurons are bistable, and flip when the body behind them has bent far enough. A thicker medium
+makes that take longer, which is all that the circuit ever learns of the medium.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.body import Body
+from embodied_worm.circuits import Connection
+from embodied_worm.compiling import inlined, kernel
+from embodied_worm.controllers.segments import (
+    MUSCLE,
+    PULL,
+    REACH,
+    SEGMENTS,
+    STRETCH,
+    SegmentCircuit,
+    SegmentParameters,
+    kick,
+    pull_joints,
+    read_stretch,
+)
+from embodied_worm.lane_maths import clip, relaxed, sigmoid
+from embodied_worm.lanes import fields, row
+from embodied_worm.parameters import parameter
+from embodied_worm.physics.loop import closed_loop
+
+__all__ = ["SwimCrawlParameters"]
+
+_FIELD = 5  # segments that a receptor covers beyond its own
+_HOLD = 3.0  # without its drive, a neuron is held this far below threshold
+
+
+@dataclass(frozen=True)
+class SwimCrawlParameters(SegmentParameters):
+    """The defaults are where the search starts."""
+
+    kind = "swim-crawl"
+    time_step = 0.004
+
+    gain: float = parameter(1.0, "1/rad", 0, 20, "receptor gain at the front end")
+    rear_gain: float = parameter(1.0, "", 0, 10, "receptor gain at the rear over the front's")
+    local: float = parameter(1.0, "", 0, 10, "weight of a receptor's own segment")
+    falloff: float = parameter(0.85, "", 0, 2, "r: the next five weigh 1, r, r², …")
+    self_excitation: float = parameter(0.4, "", 0, 2, "w, which makes a neuron bistable")
+    cross_inhibition: float = parameter(0.2, "", 0, 2, "c, between a segment's two sides")
+    steepness: float = parameter(25.0, "", 1, 100, "q, of a neuron's output")
+    conductance: float = parameter(50.0, "1/s", 1, 200, "G, of the membrane")
+    leak: float = parameter(10.0, "1/s", 0.1, 100, "how fast a muscle follows its neurons")
+    strength: float = parameter(1.3, "rad", 0, REACH, "M, a fully active segment's angle")
+
+    def build(self, body: Body) -> "SwimCrawlCircuit":
+        return SwimCrawlCircuit(self, body)
+
+
+@inlined
+def _step_pair(state: Array, p: Any, inputs: Array, kind: int, drive: float, dt: float) -> None:
+    """Step the B class (`kind` 0) or the A class (2), and add its output to the muscles' pull."""
+    ventral, dorsal = row(state, kind), row(state, kind + 1)
+    stretch, pull, alive, current = row(state, STRETCH), row(state, PULL), inputs[0], inputs[1]
+    for place in range(SEGMENTS):  # counted from the end that leads
+        i, reach = (place, 1) if kind == 0 else (SEGMENTS - 1 - place, -1)
+        total, weights, weight = p.local * stretch[i], p.local + 1e-9, 1.0
+        for step in range(1, min(_FIELD, SEGMENTS - 1 - place) + 1):
+            total += weight * stretch[i + reach * step]
+            weights += weight
+            weight *= p.falloff
+        gain = p.gain * (1 + (p.rear_gain - 1) * (place / (SEGMENTS - 1)))
+        x = 2 * sigmoid(2 * gain * total / weights) - 1  # tanh
+        hold = _HOLD * (1 - drive)
+        to_ventral, to_dorsal = current[kind, i] - hold - x, current[kind + 1, i] - hold + x
+        # The midpoint rule: the first pass finds the voltages at which the second takes outputs.
+        v, d = ventral[i], dorsal[i]
+        for span in (dt / 2, dt):
+            out_v = alive[kind, i] * sigmoid(p.steepness * v) - 0.5
+            out_d = alive[kind + 1, i] * sigmoid(p.steepness * d) - 0.5
+            target_v = to_ventral + p.self_excitation * out_v - p.cross_inhibition * out_d
+            target_d = to_dorsal + p.self_excitation * out_d - p.cross_inhibition * out_v
+            v = relaxed(ventral[i], p.conductance, p.conductance * target_v, span)
+            d = relaxed(dorsal[i], p.conductance, p.conductance * target_d, span)
+        ventral[i], dorsal[i] = v, d
+        pull[i] += out_v - out_d
+
+
+@kernel
+def _step(circuit: Any, body: Array, forward: float, backward: float, dt: float) -> None:
+    state, constants, layout, inputs, noise = circuit
+    p, muscle, pull = fields(constants, 0), row(state, MUSCLE), row(state, PULL)
+    read_stretch(state, constants, layout, body)
+    for i in range(SEGMENTS):
+        pull[i] = 0.0
+    for kind in (0, 2):
+        _step_pair(state, p, inputs, kind, backward if kind else forward, dt)
+    for i in range(SEGMENTS):
+        wanted = p.leak * p.strength * pull[i]
+        muscle[i] = clip(relaxed(muscle[i], p.leak, wanted, dt), -REACH, REACH)
+    kick(state, constants, noise, dt)
+    pull_joints(state, constants, layout, body)
+
+
+@kernel
+def _loop(circuit: Any, worm: Any, orders: Any, records: Any) -> None:
+    closed_loop(_step, circuit, worm, orders, records)
+
+
+class SwimCrawlCircuit(SegmentCircuit):
+    step_kernel, loop_kernel = staticmethod(_step), staticmethod(_loop)
+    typical_stimulus = 2.0
+
+    def activity(self) -> Array:
+        steepness = self.arrays.constants["steepness"][0]
+        return (0.5 + 0.5 * np.tanh(steepness * self.voltages() / 2)) * self.arrays.inputs[
+            0
+        ].ravel()
+
+    def connections(self) -> tuple[Connection, ...]:
+        return tuple(
+            Connection(f"{sender}{i + 1}", f"{receiver}{i + 1}", "inhibitory")
+            for sender, receiver in (("VB", "DB"), ("DB", "VB"), ("VA", "DA"), ("DA", "VA"))
+            for i in range(SEGMENTS)
+        )

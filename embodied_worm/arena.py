@@ -1,0 +1,123 @@
+"""The world that the worm moves in: an open plate, or one with walls and posts. Units are mm."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.errors import InputError, choose, unknown
+from embodied_worm.files import PathLike
+from embodied_worm.formats.documents import read_document
+from embodied_worm.parameters import Spec
+
+__all__ = ["ARENAS", "Arena", "load_arena"]
+
+FORMAT = 1
+WALL_RADIUS = 0.05  # half the thickness of a wall
+POST_RADIUS = 0.12
+_COORDINATE = Spec(float, "mm", "", "", -1000, 1000)
+_RADIUS = Spec(float, "mm", "", "", 0.02, 1000)
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Arena:
+    """Obstacles around a worm that starts centred on (0, 0), facing along +x."""
+
+    name: str = "plate"
+    posts: tuple[tuple[float, float, float], ...] = ()  # x, y, radius
+    walls: tuple[tuple[Point, ...], ...] = ()  # each a line through its points
+
+    @property
+    def has_obstacles(self) -> bool:
+        return bool(self.posts or self.walls)
+
+    def with_post(self, x: float, y: float, radius: float = POST_RADIUS) -> "Arena":
+        return dataclasses.replace(self, posts=(*self.posts, (x, y, radius)))
+
+    def clearance(self, points: Array) -> Array:
+        """Return each point's distance from the nearest obstacle: negative inside one."""
+        places = points[..., 0] + 1j * points[..., 1]
+        nearest = np.full(places.shape, np.inf)
+        for x, y, radius in self.posts:
+            nearest = np.minimum(nearest, abs(places - complex(x, y)) - radius)
+        for wall in self.walls:
+            corners = np.array(wall) @ (1, 1j)
+            for start, side in zip(corners, np.diff(corners), strict=False):
+                share = np.clip(((places - start) / side).real, 0, 1) if side else 0.0
+                nearest = np.minimum(nearest, abs(places - start - share * side) - WALL_RADIUS)
+        return nearest
+
+
+def _dish(radius: float) -> tuple[Point, ...]:
+    angles = np.linspace(0, math.tau, 73)
+    return tuple((radius * math.cos(angle), radius * math.sin(angle)) for angle in angles)
+
+
+def _field_of_posts(spacing: float, radius: float) -> tuple[tuple[float, float, float], ...]:
+    """Return a hexagonal grid out to `radius`, with room left for the worm to start."""
+    reach = range(-int(2 * radius / spacing), int(2 * radius / spacing) + 1)
+    grid = ((spacing * (i + j / 2), spacing * j * math.sqrt(3) / 2) for i in reach for j in reach)
+    return tuple((x, y, POST_RADIUS) for x, y in grid if 0.7 < math.hypot(x, y) < radius)
+
+
+ARENAS = {
+    "plate": Arena(),
+    "dish": Arena("dish", walls=(_dish(2.0),)),
+    "posts": Arena("posts", _field_of_posts(0.8, 2.5), (_dish(3.0),)),
+    "channel": Arena(
+        "channel", walls=(((-4, -0.25), (4, -0.25), (4, 0.25), (-4, 0.25), (-4, -0.25)),)
+    ),
+}
+
+
+def _list(value: Any, what: str, least: int = 0) -> list[Any]:
+    if not isinstance(value, list) or len(value) < least:
+        raise InputError(f"{what}, not {value!r}.")
+    return value
+
+
+def _numbers(value: Any, what: str, **specs: Spec) -> Any:
+    if not isinstance(value, list) or len(value) != len(specs):
+        raise InputError(f"each {what} must be [{', '.join(specs)}], not {value!r}.")
+    named = zip(specs.items(), value, strict=True)
+    return tuple(spec.convert(f"a {what}'s {name}", number) for (name, spec), number in named)
+
+
+def _from_document(name: str, document: dict[str, Any]) -> Arena:
+    given = {choose("key", key, ("posts", "walls", "dish")): v for key, v in document.items()}
+    posts = tuple(
+        _numbers(post, "post", x=_COORDINATE, y=_COORDINATE, radius=_RADIUS)
+        for post in _list(given.get("posts", []), "posts must be a list of [x, y, radius]")
+    )
+    walls = tuple(
+        tuple(
+            _numbers(point, "wall point", x=_COORDINATE, y=_COORDINATE)
+            for point in _list(wall, "each wall must be a list of two or more [x, y]", 2)
+        )
+        for wall in _list(given.get("walls", []), "walls must be a list of lists of [x, y]")
+    )
+    if "dish" in given:
+        walls += (_dish(float(_RADIUS.convert("dish", given["dish"]))),)
+    return Arena(name, posts, walls)
+
+
+def load_arena(arena: Arena | PathLike | None) -> Arena:
+    """Return the arena with this name (plate, dish, posts or channel) or in this TOML file."""
+    if isinstance(arena, Arena):
+        return arena
+    if named := ARENAS.get(str(arena or "plate").casefold()):
+        return named
+    path = Path(arena or "")
+    if not path.suffix and not path.exists():
+        raise unknown("arena", str(arena), [*ARENAS, "a .toml file"])
+    document = read_document(path, "arena", FORMAT)
+    try:
+        return _from_document(path.stem, document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

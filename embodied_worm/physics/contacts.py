@@ -1,0 +1,96 @@
+"""The forces that the pymunk engine puts on its links, allowing for what they touch."""
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.compiling import inlined, kernel
+from embodied_worm.lanes import fields
+from embodied_worm.physics import chain
+from embodied_worm.physics.chain import solve
+
+# Columns of a restraint, which damps one point of a link towards a speed in one direction.
+LINK, ARM_X, ARM_Y, DIRECTION_X, DIRECTION_Y, SPEED, DAMPING, ONE_WAY = range(8)
+COLUMNS = 8
+_PASSES = 4  # of letting go of contacts that would pull
+
+
+@inlined
+def _lever(restraint: Array) -> float:
+    """Return the torque about the link's middle of a unit force along the restraint."""
+    return restraint[ARM_X] * restraint[DIRECTION_Y] - restraint[ARM_Y] * restraint[DIRECTION_X]
+
+
+@inlined
+def _force(restraint: Array, state: Array) -> float:
+    link = int(restraint[LINK])
+    speed = (
+        state[chain.VELOCITY_X, link] * restraint[DIRECTION_X]
+        + state[chain.VELOCITY_Y, link] * restraint[DIRECTION_Y]
+        + state[chain.SPIN, link] * _lever(restraint)
+    )
+    return restraint[DAMPING] * (restraint[SPEED] - speed)
+
+
+@inlined
+def _add_load(loads: Array, restraint: Array, state: Array, length: float) -> None:
+    link, x, y = int(restraint[LINK]), restraint[DIRECTION_X], restraint[DIRECTION_Y]
+    angle = state[chain.ANGLE, link]
+    w = 0.5 * (y * np.cos(angle) - x * np.sin(angle)) + _lever(restraint) / length
+    speed = restraint[SPEED]
+    terms = (x * x, x * y, y * y, x * w, y * w, w * w, speed * x, speed * y, speed * w)
+    for i in range(chain.LOAD_ROWS):
+        loads[i, link] += restraint[DAMPING] / length * terms[i]
+
+
+@kernel
+def link_forces(
+    state: Array, constants: Array, dt: float, restraints: Array, built_in: float, out: Array
+) -> None:
+    """Write each link's force (x, y) and torque for one step into `out`.
+
+    Drag and the joints' springs are too stiff to apply explicitly, so they are evaluated at the
+    velocities that the force balance predicts. pymunk itself applies a drag of `built_in` in all
+    directions, so only the difference is given. The forces in the pivots and at contacts are left
+    for pymunk to find.
+    """
+    c, links = fields(constants, 0), state.shape[1]
+    length = c.link_length
+    loads = np.empty((chain.LOAD_ROWS, links))
+    for _ in range(_PASSES):
+        loads[:] = 0.0
+        for restraint in restraints:
+            _add_load(loads, restraint, state, length)
+        solve(state, constants, dt, 0.0, loads)
+        settled = True
+        for restraint in restraints:
+            if restraint[ONE_WAY] and _force(restraint, state) < 0:
+                restraint[DAMPING], settled = 0.0, False
+        if settled:
+            break
+
+    for i in range(links):
+        vx, vy = state[chain.VELOCITY_X, i], state[chain.VELOCITY_Y, i]
+        nx, ny = state[chain.NORMAL_X, i], state[chain.NORMAL_Y, i]
+        sideways = (c.drag_across - c.drag_along) * (vx * nx + vy * ny)
+        out[i, 0] = length * ((built_in - c.drag_along) * vx - sideways * nx)
+        out[i, 1] = length * ((built_in - c.drag_along) * vy - sideways * ny)
+        out[i, 2] = (built_in - c.drag_across) * length**3 / 12 * state[chain.SPIN, i]
+    for j in range(links - 1):
+        out[j, 2] -= state[chain.TORQUE, j]
+        out[j + 1, 2] += state[chain.TORQUE, j]
+    for restraint in restraints:
+        if not restraint[ONE_WAY]:
+            link, force = int(restraint[LINK]), _force(restraint, state)
+            out[link, 0] += force * restraint[DIRECTION_X]
+            out[link, 1] += force * restraint[DIRECTION_Y]
+
+
+@kernel
+def read_links(links: Array, columns: Array, dt: float, state: Array) -> None:
+    """Put into `state` where pymunk's next step will move its bodies before it solves them."""
+    x, y, angle, vx, vy, spin = columns
+    state[chain.CENTRE, :2] = 0.0
+    for i in range(len(links)):
+        state[chain.ANGLE, i] = links[i, angle] + dt * links[i, spin]
+        state[chain.CENTRE, 0] += (links[i, x] + dt * links[i, vx]) / len(links)
+        state[chain.CENTRE, 1] += (links[i, y] + dt * links[i, vy]) / len(links)
