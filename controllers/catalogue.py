@@ -1,9 +1,12 @@
 """The shipped circuits, by their names in model files and on the command line."""
 
 from embodied_worm.circuits import CommandParameters, MotorParameters
+from embodied_worm.controllers.premotor import PremotorParameters
 from embodied_worm.controllers.stretch import StretchParameters
 from embodied_worm.controllers.swim_crawl import SwimCrawlParameters
 from embodied_worm.controllers.switch import Backward, Forward, Off
+from embodied_worm.controllers.tap import TapParameters
+from embodied_worm.controllers.touch import TouchParameters
 from embodied_worm.controllers.wave import WaveParameters
 
 MOTORS: dict[str, type[MotorParameters]] = {
@@ -15,4 +18,7 @@ COMMANDS: dict[str, type[CommandParameters]] = {
     "forward": Forward,
     "backward": Backward,
     "off": Off,
+    "premotor": PremotorParameters,
+    "tap": TapParameters,
+    "touch": TouchParameters,
 }
