@@ -1,3 +1,7 @@
 """Centrelines from pictures and videos."""
 
-__all__: list[str] = []
+from embodied_worm.tracing.footage import is_footage, read_frames
+from embodied_worm.tracing.result import TracedWorm, Tracing
+from embodied_worm.tracing.tracer import trace
+
+__all__ = ["TracedWorm", "Tracing", "is_footage", "read_frames", "trace"]

@@ -1,0 +1,235 @@
+"""Following worms from frame to frame, looking only where each was last seen."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from embodied_worm.arrays import Array
+from embodied_worm.tracing.contrast import View, make_view
+from embodied_worm.tracing.finding import NEIGHBOURS, RUNG, find_worms, is_peer, merit, overlap
+from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Blob, Shape, quantile
+
+NOT_FOUND = "not found"
+LENGTH_TOLERANCE = 0.14  # a worm stretches and shortens by less than this
+_SEARCH_INTERVAL = 64  # frames, at most, between searches for newcomers
+_KEPT_BYTES = 32e6  # of recent frames, through which a newcomer is followed backwards
+
+# What is kept of a worm in each frame.
+SIGHTING = np.dtype(
+    [
+        ("points", "f4", (49, 2)),
+        ("widths", "f4", 17),
+        ("shades", "f4", 17),
+        ("length", "f4"),
+        ("width", "f4"),
+    ]
+)
+
+
+def shape_distances(points: Array, others: Array) -> tuple[Array, Array]:
+    """Return the RMS gap between centred lines: as they are, and with `others` reversed."""
+    points, others = (line - line.mean(axis=-2, keepdims=True) for line in (points, others))
+    same, turned = (
+        np.sqrt(((points - line) ** 2).sum(axis=-1).mean(axis=-1))
+        for line in (others, others[..., ::-1, :])
+    )
+    return same, turned
+
+
+class Follower:
+    """One worm: where it is, how it looks, and what has been seen of it."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.model = shape  # the worm when it was first whole
+        self.last: Shape | None = shape  # None while it is lost
+        self.place = shape.points
+        self.has_moved = False
+        self.sightings: dict[int, bytes] = {}
+        self.flags: dict[int, str] = {}
+        self._lengths: deque[float] = deque(maxlen=25)
+        self._cut: float | None = None  # the threshold, as a share of the worm's contrast
+
+    @property
+    def length(self) -> float:
+        return sorted(self._lengths or [self.model.length])[len(self._lengths) // 2]
+
+    def record(self, row: int, shape: Shape | None) -> None:
+        self.last = shape
+        if shape is None:
+            return
+        self.place = shape.points
+        self.flags[row] = shape.flag
+        values = shape.points, shape.widths[::3], shape.shades[::3], shape.length, shape.width
+        self.sightings[row] = np.array(values, SIGHTING).tobytes()
+        if shape.flag:
+            return
+        if self.model.flag:
+            self.model, self._cut = shape, None
+        self._lengths.append(shape.length)
+        if not self.has_moved:
+            change = min(map(float, shape_distances(shape.points, self.model.points)))
+            self.has_moved = change > 0.03 * self.length
+
+    def look(self, frame: Array, anywhere: bool = False) -> Shape | None:
+        """Find the worm near its last place or, if that means nothing, `anywhere` in the frame."""
+        margin = 0.15 * self.length + 12 * self.model.look.factor
+        if anywhere:
+            self.place = self.place - self.place.mean(axis=0) + np.array(frame.shape[::-1]) / 2
+        for reach in (margin, margin + self.length):
+            low, high = self.place.min(axis=0) - reach, self.place.max(axis=0) + reach
+            box = int(low[0]), int(low[1]), int(high[0]), int(high[1])
+            view = make_view(frame, self.model.look, box)
+            shape = self._best_in(view) if view else None
+            if not shape or shape.flag != CUT_OFF:  # else perhaps only by the box
+                break
+        return shape
+
+    def _best_in(self, view: View) -> Shape | None:
+        """Cut at the usual threshold, and at others only if that does not give the whole worm."""
+        area = self.model.area / view.look.factor**2
+        floor = quantile(view.contrast[::2, ::2], 0.4)
+        rise = quantile(view.contrast, max(1 - 0.3 * area / view.contrast.size, 0.5)) - floor
+        if rise <= 0:
+            return None
+        self._cut = self._cut or min(max((self.model.threshold - floor) / rise, 0.05), 0.8)
+        shapes = []
+        for rungs in (0, -1, 1, 2, 3):
+            shape = self._shape_at(view, floor + self._cut * RUNG**rungs * rise, area)
+            if shape and not shape.flag and abs(shape.length / self.length - 1) < 0.07:
+                return shape
+            shapes += [shape] if shape else []
+            if shape and shape.flag == CUT_OFF:
+                break
+        whole = [shape for shape in shapes if not shape.flag]
+        if not whole or (self.model.flag and len(whole) < 2):
+            return next((shape for shape in shapes if shape.flag), None)
+        best = min(whole, key=lambda shape: abs(shape.length - self.length))
+        return best
+
+    def _shape_at(self, view: View, threshold: float, area: float) -> Shape | None:
+        labels, _ = ndimage.label(view.contrast > threshold, NEIGHBOURS)
+        areas = np.bincount(labels.ravel())
+        large = np.flatnonzero(areas[1:] > 0.2 * area) + 1
+        if not len(large):
+            return None
+        label = large[0]
+        if len(large) > 1:
+            place = view.from_frame(self.place[::4])
+            label = min(large, key=lambda label: _mean_gap(place, labels == label))
+        mask = labels == label
+        box = ndimage.find_objects(mask.view(np.uint8))[0]
+        blob = Blob(view, mask[box], box, threshold)
+        if blob.peak < 0.3 * self.model.height:
+            return None
+        shape = blob.judge()
+        if shape or not blob.stands_out or areas[label] > 8 * area:
+            return shape
+        # We know that a worm is here, so a blob of no clear shape is that worm in trouble.
+        size = areas[label] / area
+        flag = TOUCHING if size > 1.4 else COILED if size > 0.55 else PARTIAL
+        return blob.located(flag, self.model.width / view.look.factor)
+
+
+def _mean_gap(points: Array, mask: Array) -> float:
+    pixels = np.argwhere(mask)[::5, ::-1]
+    return float(np.hypot(*(pixels[:, None] - points).T).min(axis=1).mean())
+
+
+class Population:
+    """Every worm seen so far. `add` takes each frame in turn."""
+
+    def __init__(self) -> None:
+        self.followers: list[Follower] = []
+        self.rows = 0
+        self.resized = 0  # frames whose size differs from the one before
+        self._recent: deque[tuple[int, Array]] = deque()
+        self._size: tuple[int, ...] | None = None
+        self._next_search, self._wait = 0, 1
+
+    def add(self, frame: Array | None) -> None:
+        if frame is not None:
+            resized = self._size not in (None, frame.shape)
+            self._size, self.resized = frame.shape, self.resized + resized
+            if self._follow(frame, resized):
+                self._next_search, self._wait = self.rows, 1
+            if self.rows >= self._next_search:
+                self._search(frame)
+                self._recent.clear()
+            else:
+                self._recent.append((self.rows, frame))
+                while len(self._recent) * frame.nbytes > _KEPT_BYTES:
+                    self._recent.popleft()
+        self.rows += 1
+
+    @property
+    def in_sight(self) -> list[Shape]:
+        return [follower.last for follower in self.followers if follower.last]
+
+    def _follow(self, frame: Array, resized: bool) -> bool:
+        """Update the worms in sight, and tell whether one was lost."""
+        present = [follower for follower in self.followers if follower.last]
+        seen = {follower: follower.look(frame, resized) for follower in present}
+
+        def claim(follower: Follower) -> float:
+            shape = seen[follower]
+            if shape is None:
+                return np.inf
+            moved = np.hypot(*(shape.points.mean(axis=0) - follower.place.mean(axis=0)))
+            return moved + abs(shape.length - follower.length)
+
+        taken: list[Shape] = []
+        for follower in sorted(present, key=claim):
+            shape = seen[follower]
+            if shape and not shape.flag and any(overlap(shape, other) for other in taken):
+                merged = shape.length > (1 + 2 * LENGTH_TOLERANCE) * follower.length
+                shape = replace(shape, flag=TOUCHING) if merged else None
+            if shape and not shape.flag:
+                taken.append(shape)
+                if shape.length > 1.4 * follower.length and not follower.model.flag:
+                    shape = replace(shape, flag=TOUCHING)
+            follower.record(self.rows, shape)
+        return any(follower.last is None for follower in present)
+
+    def _search(self, frame: Array) -> None:
+        """Look for lost worms and newcomers: where a live one is known, for its like only."""
+        models = [follower.model for follower in self.followers if follower.has_moved]
+        found = find_worms(frame, models) if models else []
+        if not found and not any(f.has_moved and f.last for f in self.followers):
+            found = find_worms(frame)
+        if models:
+            found = [shape for shape in found if is_peer(shape, max(models, key=merit))]
+        found = [s for s in found if not any(overlap(s, known) for known in self.in_sight)]
+        for follower, shape in self._identify(found):
+            follower.record(self.rows, shape)
+            for row, earlier in reversed(self._recent):
+                if row in follower.flags or not follower.last:
+                    break
+                follower.record(row, follower.look(earlier, earlier.shape != frame.shape))
+            follower.last, follower.place = shape, shape.points
+        if not self.in_sight:
+            self._wait = min(2 * self._wait, _SEARCH_INTERVAL)
+        elif found and self.rows:
+            self._wait = 1 if not models else _SEARCH_INTERVAL // 8
+        else:
+            self._wait = _SEARCH_INTERVAL
+        self._next_search = self.rows + self._wait
+
+    def _identify(self, found: list[Shape]) -> list[tuple[Follower, Shape]]:
+        """Pair each shape with the nearest lost worm of its size, or else with a new follower."""
+        lost = [follower for follower in self.followers if not follower.last]
+        costs = np.full((len(found), len(lost)), np.inf)
+        for (i, j), _ in np.ndenumerate(costs):
+            shape, follower = found[i], lost[j]
+            ratio = shape.length / follower.length
+            alike = abs(np.log(ratio)) < 0.25 or shape.flag or follower.model.flag
+            if alike and is_peer(shape, follower.model):
+                costs[i, j] = np.hypot(*(shape.points.mean(axis=0) - follower.place.mean(axis=0)))
+        pairs = zip(*optimize.linear_sum_assignment(np.minimum(costs, 1e12)), strict=True)
+        owners = {i: lost[j] for i, j in pairs if np.isfinite(costs[i, j])}
+        for i, shape in enumerate(found):
+            if i not in owners:
+                owners[i] = Follower(shape)
+                self.followers.append(owners[i])
+        return [(follower, found[i]) for i, follower in owners.items()]

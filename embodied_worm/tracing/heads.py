@@ -1,0 +1,82 @@
+"""Which end is the head.
+
+Frames are first chained into runs in which the ends cannot have swapped. Each run is then turned
+as a whole, by how it moves and by how it looks beside the other runs.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from embodied_worm.arrays import Array
+from embodied_worm.tracing.following import shape_distances
+
+SIDES = {"left": (-1, 0), "right": (1, 0), "top": (0, -1), "bottom": (0, 1)}
+
+
+def turn(sightings: Array, which: Array) -> None:
+    for field in ("points", "widths", "shades"):
+        sightings[field][which] = sightings[field][which, ::-1]
+
+
+def _chain(sightings: Array, rows: Array) -> list[slice]:
+    """Turn each frame to agree with the one before, and return the runs where that is beyond doubt."""
+    same, turned = shape_distances(sightings["points"][1:], sightings["points"][:-1])
+    turn(sightings, np.cumsum(np.r_[0, turned < same]) % 2 == 1)
+    near, far = np.minimum(same, turned), np.maximum(same, turned)
+    sure = near < np.where(np.diff(rows) <= 3, 0.5, 0.15) * far
+    starts = np.r_[0, np.flatnonzero(~sure) + 1, len(rows)]
+    return [slice(*ends) for ends in zip(starts, starts[1:], strict=False)]
+
+
+def wave_travel(points: Array) -> Array:
+    """Return how far the bends move toward the last point between frames, in body lengths."""
+    steps = np.diff(points[:, ::2], axis=1)
+    angles = np.unwrap(np.arctan2(steps[..., 1], steps[..., 0]), axis=1)
+    bends = ndimage.gaussian_filter1d(np.diff(angles, axis=1), 1, axis=1)
+    slope = np.gradient(bends[1:] + bends[:-1], axis=1)[:, 3:-3] / 2
+    change = np.diff(bends, axis=0)[:, 3:-3]
+    return -(change * slope).sum(axis=1) / ((slope**2).sum(axis=1) + 1e-3) / steps.shape[1]
+
+
+def _motion_evidence(points: Array) -> float:
+    """Worms mostly go forward, and the head swings more than the tail. Positive for head first."""
+    if len(points) < 4:
+        return 0.0
+    travel = ndimage.uniform_filter1d(wave_travel(points), 5)
+    # Reversals are quick, so count time rather than distance.
+    forward = np.tanh(travel / (np.median(abs(travel)) + 1e-3)).mean()
+    swings = []
+    for end in (points, points[:, ::-1]):
+        tip, neck = ((end[:, a] - end[:, b]) @ (1, 1j) for a, b in ((1, 5), (5, 10)))
+        bend = np.angle(tip * neck.conj())
+        swings.append(abs(bend[2:] - bend[:-2]).mean() + 0.01)
+    weight = np.sqrt(abs(travel).sum())
+    return float(weight * (2 * forward + 2 * np.log(swings[0] / swings[1])))
+
+
+def _asymmetry(sightings: Array) -> Array:
+    """Return width and contrast near the first end less those near the last: shape (2, 8)."""
+    profiles = np.stack([sightings[field].mean(axis=0) for field in ("widths", "shades")])
+    profiles /= profiles[:, 4:-4].mean(axis=1, keepdims=True) + 1e-9
+    return (profiles - profiles[:, ::-1])[:, :8]
+
+
+def orient(sightings: Array, rows: Array) -> float:
+    """Turn `sightings` head first, in place. Return the evidence: under 1 is a guess."""
+    runs = _chain(sightings, rows)
+    looks = np.array([_asymmetry(sightings[run]) for run in runs])
+    sizes = np.array([run.stop - run.start for run in runs])
+    blunter = np.clip(3 * looks[:, 0, 1:3].mean(axis=1), -0.5, 0.5)
+    motion = np.array([_motion_evidence(sightings["points"][run]) for run in runs])
+
+    # The surest run shows what this worm's head looks like, and each run then adds to the picture.
+    looks = looks.reshape(len(runs), -1)
+    signs, known = np.zeros(len(runs)), np.zeros(looks.shape[1])
+    for run in np.argsort(-abs(motion + blunter) * np.sqrt(sizes)):
+        likeness = looks[run] @ known / (np.linalg.norm(known) + 1e-9)
+        evidence = motion[run] + blunter[run] + np.clip(20 * likeness, -4, 4)
+        signs[run] = 1 if evidence >= 0 else -1
+        known += signs[run] * sizes[run] * looks[run]
+    total = signs @ motion + np.average(signs * blunter, weights=sizes)
+    turn(sightings, np.repeat(signs * (1 if total >= 0 else -1) < 0, sizes))
+    return abs(float(total))

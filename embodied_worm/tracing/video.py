@@ -1,0 +1,92 @@
+"""Decoding a video into grey frames, one at a time, with the bundled ffmpeg."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.tracing.pictures import MAX_PIXELS, DamagedError, too_large
+
+# Containers that hold their own pictures. Playlists, which name other files and hosts, are not.
+_CONTAINERS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,asf,flv,ogg,h264,hevc,m4v,yuv4mpegpipe,dv,mxf"
+_DEEP = re.compile(r"Video: .*?, (gray|yuva?\d+p|gbra?p|rgba?|bgra?)(9|1[0246]|48|64)[lb]e")
+_DAMAGE = re.compile(r"\[(error|fatal)\]|corrupt|truncat|ended prematurely", re.IGNORECASE)
+
+
+class Video:
+    """An open video. ffmpeg stops when `stack` closes."""
+
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self._path, self._stack = path, stack
+        header = self._start("gray")
+        log = self._read_log()
+        if re.search(r"exceeds specified max pixel|Picture size \d+x\d+ is invalid", log):
+            raise too_large(str(path))
+        if "moov atom not found" in log:
+            raise DamagedError(
+                "the recording was cut short before its index was written, so no frame can be "
+                "decoded; a repair tool such as untrunc can rebuild the index"
+            )
+        if not header:
+            raise DamagedError("")
+        self._type = np.dtype(np.uint8)
+        if _DEEP.search(log):
+            self._process.kill()
+            header, self._type = self._start("gray16le"), np.dtype("<u2")
+        fields = {field[:1]: field[1:] for field in header.decode().split()}
+        self._shape = int(fields["H"]), int(fields["W"])
+        frames, seconds = map(int, fields["F"].split(":"))
+        self.fps: float | None = frames / seconds
+        self.count: int | None = None
+        if length := re.search(r"Duration: (\d+):(\d+):([\d.]+)", log):
+            duration = 3600 * int(length[1]) + 60 * int(length[2]) + float(length[3])
+            self.count = round(duration * frames / seconds)
+        self._has_sound = "Audio:" in log
+
+    def _start(self, pixel_format: str) -> bytes:
+        """Start decoding to a pipe, at a constant frame rate, and return the stream's header."""
+        self._log = self._stack.enter_context(tempfile.TemporaryFile("a+b"))  # noqa: SIM115
+        command = [
+            *(imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-hide_banner", "-nostats"),
+            *("-loglevel", "level+info", "-threads", "2", "-max_pixels", str(MAX_PIXELS)),
+            *("-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS),
+            *("-i", f"file:{self._path}", "-map", "0:V:0", "-vf", "setpts=PTS-STARTPTS"),
+            *("-pix_fmt", pixel_format, "-strict", "-1", "-f", "yuv4mpegpipe", "-"),
+        ]
+        # In its own process group, so that Ctrl-C reaches us alone and is not taken for damage.
+        group = subprocess.CREATE_NEW_PROCESS_GROUP if sys.platform == "win32" else 0
+        self._process = self._stack.enter_context(
+            subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=self._log,
+                start_new_session=True,
+                creationflags=group,
+            )
+        )
+        self._stack.callback(self._process.kill)
+        assert self._process.stdout
+        self._pipe = self._process.stdout
+        return self._pipe.readline()
+
+    def _read_log(self) -> str:
+        self._log.seek(0)
+        return self._log.read(1_000_000).decode(errors="replace").replace(str(self._path), "")
+
+    def frames(self) -> Iterator[Array]:
+        size, done = self._shape[0] * self._shape[1] * self._type.itemsize, 0
+        while self._pipe.readline() and len(data := self._pipe.read(size)) == size:
+            yield np.frombuffer(data, self._type).reshape(self._shape)
+            done += 1
+        # The stated duration covers the sound too, which may run on after the pictures.
+        short = not self._has_sound and done < 0.98 * (self.count or 0) - 3
+        if self._process.wait() or short or _DAMAGE.search(self._read_log()):
+            raise DamagedError("")
