@@ -1,3 +1,6 @@
-"""Fitting parameters: spaces, optimisers, fitness, stages and resumable folders."""
+"""Fitting parameters: `search` runs the built-in stages, or your own fitness function."""
 
-__all__: list[str] = []
+from embodied_worm.search.api import search
+from embodied_worm.search.results import SearchResult
+
+__all__ = ["SearchResult", "search"]

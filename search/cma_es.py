@@ -23,7 +23,7 @@ class CmaEs(Optimizer):
 
     STATE = (
         *("mean", "sigma", "covariance", "sigma_path", "covariance_path", "basis", "scales"),
-        *("age", "record", "record_age", "restarts"),
+        *("age", "record", "record_age", "record_point", "restarts"),
     )
 
     def __init__(self, setup: Setup) -> None:
@@ -54,32 +54,35 @@ class CmaEs(Optimizer):
         self.covariance, self.basis, self.scales = np.eye(n), np.eye(n), np.ones(n)
         self.sigma_path, self.covariance_path = np.zeros(n), np.zeros(n)
         self.age, self.record, self.record_age = 0, UNSCORED, 0
+        self.record_point = np.zeros(n)
 
     def ask(self, random: Generator) -> Array:
         setup = self.setup
         if self.age == 0 and setup.centre is None:
-            self._scouts = setup.first_points(setup.population, random)
-            return self._scouts
+            self._asked = setup.first_points(setup.population, random, self.restarts)
+            return self._asked
         if self.age == 0:
-            self.mean = np.array(setup.centre)
-            # Wider at each restart, or every one would end on the hill beside the centre.
-            self.sigma = min(setup.step * 1.5 ** min(self.restarts, 20), max(setup.step, 0.3))
+            self.mean, self.sigma = np.array(setup.centre), setup.spread(self.restarts)
         self._normal = random.standard_normal((setup.population, setup.dimensions))
         self._steps = (self._normal * self.scales) @ self.basis.T  # Eq. 39
-        return folded(self.mean + self.sigma * self._steps)
+        self._asked = self.mean + self.sigma * self._steps
+        return folded(self._asked)
 
     def tell(self, fitness: Array) -> None:
         order = np.argsort(-fitness, kind="stable")
         best = float(fitness[order[0]])
         flat = best == fitness[order[-1]]
         if self.age == 0 and self.setup.centre is None:
-            self.mean = self._scouts[order[0]].copy()
+            self.mean = self._asked[order[0]].copy()
         elif not flat:
             self._adapt(self._normal[order], self._steps[order])
+        elif best < self.record:  # it has slid off a hill onto the plain: go back, and look closer
+            self.mean, self.sigma = self.record_point.copy(), self.sigma / 2
         self.age += 1
         if best > self.record + _PROGRESS * abs(self.record):
             self.record, self.record_age = best, self.age
-        if flat or self._stalled():
+            self.record_point = self._asked[order[0]].copy()
+        if (flat and best >= self.record) or self._stalled():
             self.restarts += 1
             self._begin()
 

@@ -55,7 +55,8 @@ class Folder:
         before = dict(_flattened(self._record[section]))
         now = dict(_flattened(tomllib.loads(tomli_w.dumps(settings))))
         for name in before | now:
-            if before.get(name) != now.get(name):
+            added_by_upgrade = name.startswith("start.") and name not in before
+            if before.get(name) != now.get(name) and not added_by_upgrade:
                 return f"{name} was {before.get(name, 'not set')}, now {now.get(name, 'not set')}"
         return None
 

@@ -27,11 +27,15 @@ class Setup:
     centre: tuple[float, ...] | None = None  # start around this point, not anywhere
     step: float = 0.25  # the first standard deviation, as a share of each range
 
-    def first_points(self, count: int, random: Generator) -> Array:
+    def spread(self, restarts: int) -> float:
+        """Widen the step at each restart, or every one would end on the hill beside the centre."""
+        return min(self.step * 1.5 ** min(restarts, 20), max(self.step, 0.3))
+
+    def first_points(self, count: int, random: Generator, restarts: int) -> Array:
         shape = (count, self.dimensions)
         if self.centre is None:
             return random.random(shape)
-        return folded(np.array(self.centre) + self.step * random.standard_normal(shape))
+        return folded(np.array(self.centre) + random.normal(0, self.spread(restarts), shape))
 
 
 class Optimizer(ABC):
@@ -89,7 +93,7 @@ class HillClimber(Optimizer):
         points = np.where(mutated, np.where(width < self.WIDE_SHARE, anywhere, near), points)
         fresh = np.repeat(self.fitness == UNSCORED, self._tries)
         if fresh.any():
-            points[fresh] = self.setup.first_points(int(fresh.sum()), random)
+            points[fresh] = self.setup.first_points(fresh.sum(), random, self.restarts.max())
         self._asked = points
         return points
 
@@ -132,7 +136,7 @@ class DifferentialEvolution(Optimizer):
         redraw = random.random((count, 2)) < self.REDRAW_CHANCE
         self._controls = np.where(redraw, drawn, self.controls)
         if self.fitness.max() == UNSCORED:
-            self._asked = self.setup.first_points(count, random)
+            self._asked = self.setup.first_points(count, random, self.restarts)
             return self._asked
         rows, shuffled = np.arange(count), random.permutation(count)
         ranks = random.integers(max(2, round(self.ELITE_SHARE * count)), size=count)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from embodied_worm import __version__
+from embodied_worm.controllers.catalogue import COMMANDS, MOTORS
+from embodied_worm.controllers.model_files import save_model
 from embodied_worm.model import Model
 from embodied_worm.search.driver import Finalist
 from embodied_worm.search.folder import Folder
@@ -66,6 +68,14 @@ def with_origin(
     }
     origin = {name: value for name, value in origin.items() if value != {}}
     return dataclasses.replace(finding, model=dataclasses.replace(finding.model, origin=origin))
+
+
+def write_best(folder: Folder, model: Model) -> None:
+    """Write best.toml. No model file can hold a user's own circuit: that gets a list of values."""
+    if type(model.motor) in MOTORS.values() and type(model.command) in COMMANDS.values():
+        save_model(model, folder.path / "best.toml")
+    else:
+        write_rows(folder, "best", [{"name": n, "value": v} for n, v in model.values().items()])
 
 
 def history_rows(plan: Plan, runs: Sequence[Run]) -> list[dict[str, Any]]:

@@ -22,6 +22,7 @@ from embodied_worm.search.results import (
     finalist_rows,
     history_rows,
     with_origin,
+    write_best,
     write_rows,
 )
 from embodied_worm.search.settings import Settings
@@ -77,10 +78,10 @@ def searching(
                 else:
                     found = _search_in_turn(plans, planner, folder, jobs, command)
             result = SearchResult(found)
-            save_model(result.model, out / "best.toml")
+            write_best(folder, result.model)
             if not result.good:
                 remedy = " Try more --evals, or another --seed in a new folder." if plans else ""
-                warn(f"the search found nothing good. Its best is in {out / 'best.toml'}.{remedy}")
+                warn(f"the search found nothing good, and has kept the best that it has.{remedy}")
             yield result
     except KeyboardInterrupt:
         note(f"Interrupted. {RESUME}")
