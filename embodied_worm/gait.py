@@ -152,6 +152,8 @@ def _wave(track: Track, clock: Clock, rhythm: Rhythm, notes: list[str]) -> dict[
     measures["direction"] = "forward" if rhythm.direction > 0 else "backward"
     for name, sign in (("forward_fraction", 1), ("backward_fraction", -1)):
         measures[name] = float(np.mean(rhythm.directions[rhythm.seen] == sign))
+    if rhythm.direction < 0 and track.metadata.get("head_known") is False:
+        notes.append("The head is not known for sure. If the worm went forward, add --head flip.")
     if (share := np.mean(rhythm.running[rhythm.seen])) < 0.9:
         notes.append(
             f"The wave and the speeds are those of the {measures['direction']} runs, "
@@ -194,6 +196,28 @@ def measure_gait(track: Track) -> Gait:
     else:
         notes.append("No speed: the centrelines are too far apart in time.")
     return Gait(**measures, notes=tuple(notes))
+
+
+def describe(gait: Gait, length_unit: str) -> dict[str, str]:
+    """Return a gait as text for a table, by label, with "-" for what is undefined."""
+
+    def text(form: str, *values: Any) -> str:
+        return "-" if None in values else form.format(*values)
+
+    return {
+        "Frequency (Hz)": text("{:.3f}", gait.frequency_hz),
+        "Wavelength (L)": text("{:.3f}", gait.wavelength),
+        "Speed (L/s)": text("{:.3f}", gait.speed),
+        "Peak curvature (1/L)": text("{:.2f}", gait.peak_curvature),
+        "Amplitude, head to tail (1/L)": " ".join(f"{a:.1f}" for a in gait.amplitude or ()) or "-",
+        "Speed along the body (L/s)": text("{:z.3f}", gait.along_body_speed),
+        "Slip, net and along the path": text("{:z.2f}, {:z.2f}", gait.net_slip, gait.path_slip),
+        "Time forward, backward": text(
+            "{:.0%}, {:.0%}", gait.forward_fraction, gait.backward_fraction
+        ),
+        "Body length L": text("{:.4g} {}", gait.length, length_unit),
+        "Frames with a centreline": f"{gait.valid_frames:,} of {gait.frames:,}",
+    }
 
 
 def forward_runs(track: Track, min_cycles: float = 1.5) -> list[Track]:

@@ -15,7 +15,7 @@ MIN_FRAMES_PER_CYCLE = 4
 _MIN_CYCLES = 1.5
 _MIN_CURVATURE = 0.25  # root mean square; a tenth of what a feeble crawl has
 _LONGEST_FILLED_GAP = 30  # frames
-_SWIM_WAVE = 1.0  # body lengths; a crawl's wave is shorter
+SWIM_WAVELENGTH = 1.0  # body lengths; a crawl's wave is shorter
 _LONGEST_WAVE = 20.0  # body lengths; beyond it the body bends all at once
 
 
@@ -217,7 +217,7 @@ def find_rhythm(trunk_curvature: Array, clock: Clock, slowest: float) -> Rhythm:
         width = round(3 * frames)
         bends -= uniform_filter1d(bends, width, axis=0, mode="reflect")
     if rhythm := _travelling(bends, clock, frames):
-        swimming = (rhythm.wavelength or 0) > _SWIM_WAVE
+        swimming = (rhythm.wavelength or 0) > SWIM_WAVELENGTH
         return _as_swim(rhythm, bends, clock, slowest * clock.step) if swimming else rhythm
     seen = np.isfinite(clock.gap)
     # A rhythm that does not travel has only its regularity to show for itself, so ask for more.

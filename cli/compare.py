@@ -1,0 +1,219 @@
+"""`worm compare`: a real worm beside the simulated one, with numbers."""
+
+import statistics
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from embodied_worm.cli.options import Set, assignments
+from embodied_worm.cli.output import Json, print_json, print_table
+from embodied_worm.cli.recordings import (
+    Fps,
+    Head,
+    Id,
+    MmPerPixel,
+    Recording,
+    Start,
+    Stop,
+    load_recording,
+)
+from embodied_worm.errors import InputError, warn
+from embodied_worm.files import check_output
+from embodied_worm.progress import Progress
+
+if TYPE_CHECKING:
+    from embodied_worm.track import Track
+    from embodied_worm.viewer.compare_shapes import Pair
+
+_SETTLING = 15.0  # s simulated and left out, while the random start posture fades
+_DEFAULT_FIGURE = Path("comparison.png")
+
+
+def compare(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="IMAGE...|VIDEO|TRACK",
+            help="Stills, or one video, folder of frames or track file.",
+        ),
+    ],
+    model: Annotated[
+        str, typer.Option("--model", metavar="MODEL", help="A preset or a model file.")
+    ] = "crawl",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FIGURE", help=f"By default {_DEFAULT_FIGURE}, or none with --json."),
+    ] = None,
+    video: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a side-by-side video.")
+    ] = None,
+    basis: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Eigenworms to use in place of the recording's own."),
+    ] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(metavar="TRACK", help="Compare with this track instead of running a model."),
+    ] = None,
+    id: Id = None,
+    start: Start = None,
+    stop: Stop = None,
+    fps: Fps = None,
+    mm_per_pixel: MmPerPixel = None,
+    head: Head = "auto",
+    seconds: Annotated[
+        float, typer.Option(metavar="S", help="How long a simulation to compare with.")
+    ] = 120.0,
+    medium: Annotated[
+        str | None, typer.Option(metavar="NAME", help="agar, water or a viscosity in Pa s.")
+    ] = None,
+    engine: Annotated[str, typer.Option(metavar="NAME", help="compiled or pymunk.")] = "compiled",
+    seed: Annotated[int, typer.Option(metavar="N", help="Draws the start and the wander.")] = 0,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Set real stills, a video or a track beside the simulated worm.
+
+    Gives the distance between their postures and, for a recording, both gaits.
+
+    Example: worm compare my_worm.avi --out comparison.png
+    """
+    from embodied_worm import comparison
+    from embodied_worm.formats import read_basis
+    from embodied_worm.viewer.compare_shapes import Pair
+    from embodied_worm.viewer.style import FIGURE_SUFFIXES
+
+    out = out or (None if as_json else _DEFAULT_FIGURE)
+    sources = [*inputs, basis, against, model]
+    if out:
+        check_output(out, sources, FIGURE_SUFFIXES)
+    if video:
+        from embodied_worm.viewer.video import VIDEO_SUFFIXES
+
+        check_output(video, sources, VIDEO_SUFFIXES)
+    modes = read_basis(basis) if basis else None
+    settings: dict[str, Any] = {"medium": medium, "engine": engine, "seed": seed}
+    settings["parameters"] = assignments(changes, "--set")
+    if against and (model != "crawl" or medium or changes):
+        raise InputError("--against runs no model, so leave out --model, --medium and --set.")
+    simulation = None if against else _prepare(model, seconds, settings)
+
+    options = {"id": id, "start": start, "stop": stop, "fps": fps, "mm_per_pixel": mm_per_pixel}
+    recordings, skipped = _load(inputs, {**options, "head": head})
+    stills = all(len(recording.track.times) == 1 for recording in recordings)
+    if video and stills:
+        raise InputError("--video needs a video or a track, not stills. Leave it out.")
+    if against:
+        other, name = load_recording(against).track, against.name
+    else:
+        other, name = _run(simulation, seconds), f"Simulated ({Path(model).name})"
+    pairs = [
+        Pair(comparison.compare(r.track, other, modes), name, r.path, r.frame_numbers, r.points_px)
+        for r in recordings
+    ]
+
+    _write(pairs, stills, out, video)
+    result = _still_results(pairs) | {"skipped": skipped} if stills else _results(pairs[0])
+    if as_json:
+        for note in result["notes"]:
+            warn(note)
+        print_json(result | {"figure": out, "video": video})
+    else:
+        _print(result, pairs[0], stills, [out, video])
+
+
+def _prepare(model: str, seconds: float, settings: dict[str, Any]) -> Any:
+    from embodied_worm.controllers.running import prepare
+    from embodied_worm.simulation import checked_duration
+
+    if checked_duration(seconds) < 1:
+        raise InputError(f"--seconds must be 1 or more, not {seconds:g}.")
+    return prepare(model, **settings)
+
+
+def _run(simulation: Any, seconds: float) -> "Track":
+    simulation.advance(_SETTLING)
+    return simulation.run(seconds)
+
+
+def _load(inputs: list[Path], options: dict[str, Any]) -> tuple[list[Recording], dict[str, str]]:
+    """Return the recordings, and the reason for each of several stills that gave no worm."""
+    if len(inputs) == 1:
+        return [load_recording(inputs[0], **options)], {}
+    for path in inputs:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the name.")
+    recordings, skipped = [], {}
+    with Progress("Tracing", len(inputs), "stills") as progress:
+        for done, path in enumerate(inputs, 1):
+            try:
+                recordings.append(load_recording(path, **options))
+            except InputError as error:
+                skipped[str(path)] = str(error)
+                continue
+            if len(recordings[-1].track.times) != 1:
+                raise InputError(f"{path} is not a still. Compare one video or track at a time.")
+            progress.update(done)
+    if not recordings:
+        raise InputError(f"none of the stills can be used. First: {next(iter(skipped.values()))}")
+    for reason in skipped.values():
+        warn(f"leaving out a still: {reason}")
+    return recordings, skipped
+
+
+def _write(pairs: list["Pair"], stills: bool, out: Path | None, video: Path | None) -> None:
+    if out:
+        from embodied_worm.viewer.compare_figures import recording_figure, stills_figure
+        from embodied_worm.viewer.style import save_figure
+
+        save_figure(stills_figure(pairs) if stills else recording_figure(pairs[0]), out)
+    if video:
+        from embodied_worm.viewer.compare_video import write_side_by_side
+
+        write_side_by_side(pairs[0], video)
+
+
+def _still_results(pairs: list["Pair"]) -> dict[str, Any]:
+    stills = [
+        {
+            "file": pair.path,
+            "posture_rms_rad": pair.comparison.posture_rms_rad,
+            "peak_curvature": pair.comparison.real_gait.peak_curvature,
+            "simulated_time": pair.comparison.simulated.times[pair.comparison.nearest_frames[0]],
+            "eigenworm_share": pair.comparison.real_share,
+        }
+        for pair in pairs
+    ]
+    notes = ["Stills show posture only. Frequency, wavelength and speed need a video or a track."]
+    if any(pair.comparison.real.metadata.get("head_known") is False for pair in pairs):
+        notes.append("Where the head is uncertain, the end that matches better is taken for it.")
+    median = statistics.median(pair.comparison.posture_rms_rad for pair in pairs)
+    return {"posture_rms_rad": median, "reverse_rms_rad": None, "stills": stills, "notes": notes}
+
+
+def _results(pair: "Pair") -> dict[str, Any]:
+    from embodied_worm.rhythm import SWIM_WAVELENGTH
+
+    real, other = pair.comparison.real_gait, pair.comparison.simulated_gait
+    notes = [*real.notes, *(f"{pair.name}: {note}" for note in other.notes)]
+    if pair.comparison.real.length_unit == "px":
+        notes.append("No length in mm: the scale is unknown. Give it with --mm-per-pixel.")
+    if (real.wavelength or 0) > SWIM_WAVELENGTH > (other.wavelength or SWIM_WAVELENGTH):
+        notes.append("The real worm seems to swim. Try --model swim-crawl --medium water.")
+    return pair.comparison.as_dict() | {"notes": notes}
+
+
+def _print(result: dict[str, Any], pair: "Pair", stills: bool, files: list[Path | None]) -> None:
+    if stills:
+        keys = ("file", "posture_rms_rad", "peak_curvature", "simulated_time")
+        header = ("Still", "Distance (rad)", "Peak curvature (1/L)", "Nearest frame at (s)")
+        print_table(([still[key] for key in keys] for still in result["stills"]), header)
+        print(f"\nMedian posture distance: {result['posture_rms_rad']:.3f} rad")
+    else:
+        print_table(pair.table(), ("", "Real", pair.name))
+        print()
+    for note in result["notes"]:
+        print(note)
+    for file in filter(None, files):
+        print(f"Wrote {file}")

@@ -1,0 +1,64 @@
+"""`worm gait`: measure how a tracked, filmed or simulated worm moves."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from embodied_worm.cli.output import Json, print_json, print_table
+from embodied_worm.cli.recordings import Fps, Head, Id, MmPerPixel, Start, Stop, load_recording
+from embodied_worm.errors import InputError, warn
+from embodied_worm.files import check_output
+
+
+def gait(
+    track: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TRACK", help="A WCON, CSV or Tierpsy HDF5 file, or footage to trace first."
+        ),
+    ],
+    id: Id = None,
+    start: Start = None,
+    stop: Stop = None,
+    fps: Fps = None,
+    mm_per_pixel: MmPerPixel = None,
+    head: Head = "auto",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FIGURE", help="Draw the path, a kymograph and any neural traces."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Measure a track's frequency, wavelength, speed and curvature.
+
+    What cannot be measured is left out, with the reason.
+
+    Example: worm gait my_worm.wcon --from 10 --to 40
+    """
+    from embodied_worm.gait import describe, measure_gait
+    from embodied_worm.viewer.style import FIGURE_SUFFIXES, save_figure
+
+    if out:
+        check_output(out, [track], FIGURE_SUFFIXES)
+    found = load_recording(
+        track, id=id, start=start, stop=stop, fps=fps, mm_per_pixel=mm_per_pixel, head=head
+    ).track
+    measured = measure_gait(found)
+    if out:
+        from embodied_worm.viewer.track_figures import track_figure
+
+        if not measured.valid_frames:
+            raise InputError(f"{track} has no valid centreline, so there is nothing to draw.")
+        save_figure(track_figure(found), out)
+    if as_json:
+        for note in measured.notes:
+            warn(note)
+        units = {"length_unit": found.length_unit, "time_unit": found.time_unit}
+        print_json({"id": found.id, **measured.as_dict(), **units})
+        return
+    print_table([("Worm", found.id), *describe(measured, found.length_unit).items()])
+    for note in measured.notes:
+        print(note)
+    if out:
+        print(f"Wrote {out}")

@@ -1,0 +1,108 @@
+"""Opening a real worm, from a track file, a video, a picture or a folder of frames."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from embodied_worm.errors import InputError, choose, warn
+
+if TYPE_CHECKING:
+    from embodied_worm.arrays import Array
+    from embodied_worm.track import Track
+
+Id = Annotated[
+    str | None,
+    typer.Option("--id", metavar="ID", help="Which worm. By default, the one seen most."),
+]
+Start = Annotated[
+    float | None,
+    typer.Option("--from", metavar="S", help="Start at this time (a frame, if there is no rate)."),
+]
+Stop = Annotated[float | None, typer.Option("--to", metavar="S", help="Stop at this time.")]
+Fps = Annotated[
+    float | None, typer.Option(metavar="N", help="Frames a second, where the file does not say.")
+]
+MmPerPixel = Annotated[
+    float | None, typer.Option(metavar="X", help="The scale, where the file does not say.")
+]
+Head = Annotated[
+    str,
+    typer.Option(
+        metavar="END",
+        help="'flip' swaps head and tail. For pictures also: left, right, top or bottom.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A worm's track. From footage, also each row's frame number and its points in that frame."""
+
+    path: Path
+    track: "Track"
+    frame_numbers: "Array | None" = None
+    points_px: "Array | None" = None
+
+
+def _traced(path: Path, id: str | None, **options: object) -> Recording:
+    from embodied_worm.tracing import trace
+
+    tracing = trace(path, worm=id, **options)  # type: ignore[arg-type]
+    worm = tracing.worm
+    if len(tracing.worms) > 1:
+        warn(
+            f"{path} shows {len(tracing.worms)} worms. Using worm {worm.id}; choose another with "
+            "--id, after `worm trace --overlay` has shown their numbers."
+        )
+    return Recording(path, worm.track, tracing.frame_numbers, worm.points_px)
+
+
+def _oriented(track: "Track", head: str, path: Path) -> "Track":
+    from embodied_worm.orientation import steady_ends, tail_first
+
+    if track.metadata.get("head_known") is False:
+        track, turned = steady_ends(track)
+        if turned:
+            warn(f"{path}: head and tail were swapped in {turned:,} frames, which are turned back.")
+    if choose("--head for a track file:", head, ("auto", "flip")) == "auto":
+        return track
+    return replace(tail_first(track), metadata={**track.metadata, "head_known": True})
+
+
+def load_recording(
+    path: Path,
+    *,
+    id: str | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    fps: float | None = None,
+    mm_per_pixel: float | None = None,
+    head: str = "auto",
+) -> Recording:
+    """Read or trace one worm between two times. The track may hold no valid centreline."""
+    from embodied_worm.formats import read_track
+    from embodied_worm.tracing import is_footage
+
+    first, last = -math.inf if start is None else start, math.inf if stop is None else stop
+    if not first <= last:
+        raise InputError(f"--from ({first:g}) must be a time before --to ({last:g}).")
+    if is_footage(path):
+        return _traced(
+            path, id, fps=fps, mm_per_pixel=mm_per_pixel, head=head, start=start, stop=stop
+        )
+    whole = read_track(path, id)
+    if fps is not None and whole.time_unit == "s":
+        warn(f"{path} has its own times in seconds, so --fps is not used.")
+    if mm_per_pixel is not None and whole.length_unit == "mm":
+        warn(f"{path} has its own scale, so --mm-per-pixel is not used.")
+    whole = whole.calibrated(fps=fps, mm_per_pixel=mm_per_pixel)
+    track = _oriented(whole, head, path).between(start, stop)
+    if len(whole.times) and not len(track.times):
+        raise InputError(
+            f"{path} has no frame in that window. Give --from and --to between "
+            f"{whole.times[0]:g} and {whole.times[-1]:g} ({whole.time_unit})."
+        )
+    return Recording(path, track)
