@@ -1,6 +1,7 @@
 """The shipped circuits, by their names in model files and on the command line."""
 
 from embodied_worm.circuits import CommandParameters, MotorParameters
+from embodied_worm.controllers.connectome import ConnectomeParameters
 from embodied_worm.controllers.premotor import PremotorParameters
 from embodied_worm.controllers.stretch import StretchParameters
 from embodied_worm.controllers.swim_crawl import SwimCrawlParameters
@@ -13,6 +14,7 @@ MOTORS: dict[str, type[MotorParameters]] = {
     "stretch": StretchParameters,
     "swim-crawl": SwimCrawlParameters,
     "wave": WaveParameters,
+    "connectome": ConnectomeParameters,
 }
 COMMANDS: dict[str, type[CommandParameters]] = {
     "forward": Forward,
