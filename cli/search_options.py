@@ -80,6 +80,10 @@ def settings_from(file: Path | None, **options: Any) -> "Settings":
     return (read_settings(file) if file else Settings()).updated(options)
 
 
+def draw_figures(out: Path) -> list[Path]:
+    return []
+
+
 def print_result(
     result: "SearchResult", out: Path, as_json: bool, extra: Mapping[str, Any] | None = None
 ) -> None:

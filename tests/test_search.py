@@ -1,0 +1,261 @@
+"""The driver and its settings, on toy stages."""
+
+import csv
+import shlex
+import shutil
+import threading
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+import toy_search
+
+from embodied_worm.circuits import CommandParameters
+from embodied_worm.controllers.model_files import load_model
+from embodied_worm.errors import DivergenceError, InputError, WormWarning
+from embodied_worm.gait import measure_gait
+from embodied_worm.model import Model
+from embodied_worm.parameters import parameter
+from embodied_worm.search import search
+from embodied_worm.search.folder import open_folder
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+@pytest.fixture(autouse=True)
+def toy_stages(monkeypatch):
+    toy_search.register(monkeypatch.setattr)
+
+
+@pytest.fixture
+def run(worm, tmp_path):
+    def run(*options, out="résultats 1"):
+        return worm("search", *options, "--out", tmp_path / out, "--workers", 1, "--json")
+
+    return run
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_stages_run_in_turn_and_each_starts_from_the_last(run):
+    result = run().json
+    best = load_model(result["model"])
+    assert [stage["name"] for stage in result["stages"]] == ["first", "second"]
+    assert [best.motor.frequency, best.motor.amplitude] == pytest.approx([0.7, 0.7], abs=0.01)
+    assert result["evaluations"] == 6400
+    assert result["simulated_seconds"] == pytest.approx(640 + 2 * 4)
+    assert result["best_fitness"] == best.origin["fitness"] == pytest.approx(0.9, abs=0.01)
+    assert best.origin["start"]["stage"] == "first"
+    history = rows(Path(result["model"]).with_name("history.csv"))
+    assert [int(row["evaluations"]) for row in history] == 2 * list(range(32, 3201, 32))
+
+
+def test_the_winner_is_the_best_when_verified(run):
+    result = run("first", "--target", "trap=1", "--runs", 8, "--population", 8).json
+    finalists = rows(Path(result["model"]).with_name("finalists.csv"))
+    assert max(float(row["search_fitness"]) for row in finalists) > 1
+    assert result["good"] and float(finalists[0]["search_fitness"]) < 1
+
+
+def test_the_recorded_command_finds_the_same_model(run, tmp_path):
+    (tmp_path / "my.toml").write_text(
+        'Seed = 4\nevals = 900\noptimizer = "DE"\n[free]\nmotor.frequency = [0.6, 0.65]\n'
+        "radius = true\n[fix]\nbody.length = 1.1\n[targets]\naim = 0.8\n"
+    )
+    first = Path(run("--settings", tmp_path / "my.toml", "--seed", 5).json["model"])
+    best = load_model(first)
+    assert 0.6 <= best.motor.frequency <= 0.65 and best.body.length == 1.1
+    assert best.body.radius != load_model("wave").body.radius and best.origin["seed"] == 5
+    again = run(*shlex.split(best.origin["command"])[2:], out="again").json
+    assert Path(again["model"]).read_text() == first.read_text()
+
+
+def test_a_star_fixes_all_that_is_not_freed(run):
+    result = run("first", "--fix", "*", "--free", "LINKS=10:30", "--target", "aim=17.2").json
+    assert load_model(result["model"]) == load_model("wave").updated({"links": 17})
+
+
+@pytest.mark.parametrize("optimizer", ["cma", "hill", "de"])
+@pytest.mark.parametrize("stage", [["first"], []])
+def test_more_evaluations_continue_to_the_result_of_one_long_search(
+    run, tmp_path, optimizer, stage
+):
+    options = [*stage, "--optimizer", optimizer, "--population", 8]
+    for evaluations in (50, 1600, 7000):  # 1600 ends just as the islands meet
+        continued = run(*options, "--evals", evaluations, out="continued").json
+    unbroken = run(*options, "--evals", 7000, out="unbroken").json
+    assert continued | {"model": ""} == unbroken | {"model": ""}
+    for name in ("best.toml", "history.csv", "finalists.csv"):
+        assert files(tmp_path / "continued")[name] == files(tmp_path / "unbroken")[name]
+
+
+def test_finished_work_is_not_done_again(run, monkeypatch):
+    run().json
+    scored, score = [], toy_search.Hill.score
+    monkeypatch.setattr(toy_search.Hill, "score", lambda s, c: scored.append(c) or score(s, c))
+    assert run("--evals", 6400 + 64).json["evaluations"] == 6464
+    assert len(scored) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["first", "--seed", 2], "seed was 0, now 2"),
+        (["second"], "stages was"),
+        (["first", "--optimizer", "de"], "optimizer was cma, now de"),
+        (["first", "--target", "aim=1"], "aim was 0.7, now 1.0"),
+        (["first", "--free", "frequency=0.5:1"], "frequency was 0.5:2.0, now 0.5:1.0"),
+        (["first", "--set", "amplitude=3"], "amplitude was 8.0, now 3.0"),
+        (["first", "--evals", 100], "already past"),
+    ],
+)
+def test_a_resume_with_other_settings_is_refused_and_changes_nothing(run, tmp_path, options, words):
+    run("first", out="f").json
+    before = files(tmp_path / "f")
+    outcome = run(*options, out="f")
+    assert outcome.code == 2 and words in outcome.err
+    assert files(tmp_path / "f") == before
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["frist"], "Did you mean 'first'"),
+        (["--optimizer", "cmaes"], "Did you mean 'cma'"),
+        (["--evals", 0], "evals must be a whole number from 1"),
+        (["--seed", -1], "seed must be"),
+        (["--free", "frequncy"], "Did you mean 'frequency'"),
+        (["--free", "frequency=2"], "LOW:HIGH"),
+        (["--free", "frequency=1:1"], "fix it"),
+        (["--free", "frequency=1:1e9"], "a bound of motor.frequency must be a number from"),
+        (["--free", "frequency", "--fix", "motor.frequency"], "both freed and fixed"),
+        (["--fix", "*"], "no parameter to search"),
+        (["--fix", "nose*"], "no parameter matches"),
+        (["--target", "aym=1"], "Did you mean 'aim'"),
+        (["--target", "aim"], "NAME=VALUE"),
+        (["--table", "t.csv"], "takes no table"),
+        (["--settings", "missing.toml"], "missing.toml"),
+        (["squares", "--evals", 5], "tries every case"),
+    ],
+)
+def test_bad_options_are_refused_before_a_folder_is_made(run, tmp_path, options, words):
+    outcome = run(*options)
+    assert outcome.code == 2 and words in outcome.err
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_folder_in_use_is_refused(run, tmp_path):
+    with open_folder(tmp_path / "f", ()):
+        assert "in use by another search" in run(out="f").err
+    assert run(out="f").code == 0
+
+
+def test_no_search_overwrites_its_start(run, tmp_path):
+    (tmp_path / "f").mkdir()
+    start = shutil.copy(run("first").json["model"], tmp_path / "f")
+    assert "would overwrite" in run("second", "--start", start, out="f").err
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("checkpoint-first.json", '"generations": 25', '"generations": 24', "is damaged"),
+        ("checkpoint-first.json", "]}\n", "", "is damaged"),
+        ("checkpoint-first.json", '"format": 1', '"format": 2', "has format 2"),
+        ("search.toml", "format = 1", "format = 2", "has format 2"),
+    ],
+)
+def test_a_damaged_or_newer_folder_is_refused(run, tmp_path, name, old, new, words):
+    run("first", out="f").json
+    path = tmp_path / "f" / name
+    path.write_text(path.read_text().replace(old, new))
+    assert words in run("first", out="f").err
+
+
+def test_a_folder_of_format_1_resumes(run, tmp_path):
+    shutil.copytree(SAMPLES / "search-folder", tmp_path / "f")
+    result = run("first", "--settings", SAMPLES / "search-settings.toml", "--evals", 48, out="f")
+    assert result.json["evaluations"] == 48
+    stored = rows(SAMPLES / "search-folder" / "history.csv")
+    assert rows(tmp_path / "f" / "history.csv")[: len(stored)] == stored
+
+
+def test_a_search_that_finds_nothing_good_writes_its_best_and_warns(run):
+    outcome = run("first", "--target", "aim=50")
+    assert not outcome.json["good"] and "found nothing good" in outcome.err
+    assert tomllib.loads(Path(outcome.json["model"]).read_text())["origin"]["good"] is False
+
+
+def test_an_enumeration_writes_and_prints_its_tables(worm, run, tmp_path):
+    assert run("squares", out="f").json["squares"][3] == {"number": 3, "square": 9}
+    assert rows(tmp_path / "f" / "squares.csv")[8] == {"number": "8", "square": "64"}
+    assert "64" in worm("search", "squares", "--out", tmp_path / "f", "--workers", 1).out
+
+
+def own(**options):
+    defaults = {"start": "wave", "free": {"frequency": (0.1, 1)}, "evals": 400, "workers": 1}
+    return search(**defaults | options)
+
+
+def test_a_fitness_of_the_track_is_reported_from_pymunk():
+    engines = []
+
+    def fitness(track):
+        engines.append(track.metadata["engine"])
+        return -abs(measure_gait(track).frequency_hz - 0.6)  # fails where there is no rhythm
+
+    free = {"frequency": (0.05, 0.8)}
+    result = own(fitness=fitness, seconds=5, free=free, evals=64, runs=1, population=8)
+    assert result.model.motor.frequency == pytest.approx(0.6, abs=0.03)
+    assert engines[0] == "compiled" and engines[-1] == "pymunk"
+
+
+def test_unscorable_candidates_rank_below_any_number():
+    def fitness(model):
+        frequency = model.motor.frequency
+        if frequency > 0.8:
+            raise DivergenceError
+        return None if frequency < 0.3 else float("nan") if frequency > 0.6 else frequency - 1000
+
+    assert own(model_fitness=fitness).model.motor.frequency == pytest.approx(0.6, abs=0.02)
+    with pytest.warns(WormWarning, match="nothing good"):
+        assert own(model_fitness=lambda model: float("nan")).best_fitness == -1e300
+
+
+def test_a_changed_fitness_function_cannot_resume(tmp_path):
+    own(model_fitness=lambda model: -abs(model.motor.frequency - 0.3), out=tmp_path)
+    with pytest.raises(InputError, match="different settings: fitness"):
+        own(model_fitness=lambda model: -abs(model.motor.frequency - 0.7), out=tmp_path)
+
+
+def test_unusable_fitness_functions_get_a_message():
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="cannot be sent to another process"):
+        own(model_fitness=lambda model: float(lock.locked()), workers=2)
+    with pytest.raises(InputError, match="returned list"):
+        own(model_fitness=lambda model: [1, 2])
+    with pytest.raises(InputError, match="Free at least one"):
+        own(model_fitness=lambda model: 1, free=())
+
+
+def test_a_circuit_of_the_users_own_can_be_searched(tmp_path):
+    @dataclass(frozen=True)
+    class Mine(CommandParameters):
+        urge: float = parameter(0.1, "", 0, 1, "")
+
+        def build(self, random):
+            raise NotImplementedError
+
+    start = Model(load_model("wave").motor, Mine())
+    result = own(model_fitness=lambda m: m.command.urge, start=start, free="urge", out=tmp_path)
+    assert result.model.command.urge > 0.95
+    assert {"name": "command.urge", "value": str(result.model.command.urge)} in rows(
+        tmp_path / "best.csv"
+    )
