@@ -80,14 +80,13 @@ def settings_from(file: Path | None, **options: Any) -> "Settings":
     return (read_settings(file) if file else Settings()).updated(options)
 
 
-def draw_figures(out: Path) -> list[Path]:
-    return []
-
-
 def print_result(
     result: "SearchResult", out: Path, as_json: bool, extra: Mapping[str, Any] | None = None
 ) -> None:
-    """Print a search's result. `extra` is added to the JSON object."""
+    """Draw a search's figures and print its result. `extra` is added to the JSON object."""
+    from embodied_worm.viewer import search_figures
+
+    search_figures.draw_search(out)
     last = list(result.stages.values())[-1]
     if as_json:
         stages = [

@@ -28,7 +28,10 @@ from embodied_worm.search.results import (
 from embodied_worm.search.settings import Settings
 from embodied_worm.search.stages import Enumeration, Finding, Stage, Survey
 
-_OUTPUTS = ("best.toml", "history.csv", "finalists.csv", "convergence.png", "best.png")
+_OUTPUTS = (
+    *("best.toml", "best.csv", "history.csv", "finalists.csv"),
+    *("convergence.png", "factors.png", "best.png"),
+)
 
 
 def open_executor(

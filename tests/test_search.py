@@ -97,7 +97,7 @@ def test_more_evaluations_continue_to_the_result_of_one_long_search(
 
 
 def test_finished_work_is_not_done_again(run, monkeypatch):
-    run().json
+    assert run().code == 0
     scored, score = [], toy_search.Hill.score
     monkeypatch.setattr(toy_search.Hill, "score", lambda s, c: scored.append(c) or score(s, c))
     assert run("--evals", 6400 + 64).json["evaluations"] == 6464
@@ -117,7 +117,7 @@ def test_finished_work_is_not_done_again(run, monkeypatch):
     ],
 )
 def test_a_resume_with_other_settings_is_refused_and_changes_nothing(run, tmp_path, options, words):
-    run("first", out="f").json
+    assert run("first", out="f").code == 0
     before = files(tmp_path / "f")
     outcome = run(*options, out="f")
     assert outcome.code == 2 and words in outcome.err
@@ -173,7 +173,7 @@ def test_no_search_overwrites_its_start(run, tmp_path):
     ],
 )
 def test_a_damaged_or_newer_folder_is_refused(run, tmp_path, name, old, new, words):
-    run("first", out="f").json
+    assert run("first", out="f").code == 0
     path = tmp_path / "f" / name
     path.write_text(path.read_text().replace(old, new))
     assert words in run("first", out="f").err

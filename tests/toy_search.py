@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embodied_worm.cli import search_options
 from embodied_worm.cli.main import main
 from embodied_worm.controllers.model_files import load_model
 from embodied_worm.parameters import Parameters, parameter
 from embodied_worm.search import folder, stages
 from embodied_worm.search.problem import Problem, Range, Scores, Verdict
 from embodied_worm.search.stages import Enumeration, Finding, Stage
+from embodied_worm.viewer import search_figures
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ REGISTRY = {name: f"toy_search:{name.upper()}" for name in ("first", "second", "
 def register(assign):
     assign(stages, "STAGES", REGISTRY)
     assign(stages, "FINAL_STAGE", "second")
-    assign(search_options, "draw_figures", lambda *_: [])
+    assign(search_figures, "draw_search", lambda folder: None)
 
 
 if __name__ == "__main__":

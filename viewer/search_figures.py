@@ -1,0 +1,141 @@
+"""The figures of a search folder, drawn from the files in it."""
+
+import csv
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from embodied_worm.controllers.bare_segments import BareSegments, SegmentTraces
+from embodied_worm.controllers.model_files import load_model
+from embodied_worm.controllers.running import simulate
+from embodied_worm.controllers.stretch import StretchParameters
+from embodied_worm.errors import DivergenceError, warn
+from embodied_worm.files import PathLike
+from embodied_worm.model import Model
+from embodied_worm.viewer import style
+from embodied_worm.viewer.track_figures import track_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["draw_search"]
+
+Rows = list[dict[str, str]]
+
+_SECONDS = 20.0
+_BARE_SEGMENTS = {"segment": 1, "pair": 2}  # the stages that have no body
+_UNSCORED = -1e299  # a user's function found nothing to score at or below this
+
+
+def draw_search(folder: PathLike) -> None:
+    """Write convergence.png, factors.png and best.png into a search folder, where they apply."""
+    folder = Path(folder)
+    history, finalists = (_by_stage(folder / f"{name}.csv") for name in ("history", "finalists"))
+    if history:
+        style.save_figure(convergence_figure(history, finalists), folder / "convergence.png")
+    if factored := {stage: rows for stage, rows in finalists.items() if _factors(rows[0])}:
+        style.save_figure(factors_figure(factored), folder / "factors.png")
+    if (folder / "best.toml").exists():
+        try:
+            style.save_figure(best_figure(load_model(folder / "best.toml")), folder / "best.png")
+        except DivergenceError as error:
+            (folder / "best.png").unlink(missing_ok=True)
+            warn(f"the best worm cannot be drawn: {error}")
+
+
+def _by_stage(path: Path) -> dict[str, Rows]:
+    stages: dict[str, Rows] = {}
+    if path.exists():
+        for row in csv.DictReader(path.read_text("utf-8").splitlines()):
+            stages.setdefault(row["stage"], []).append(row)
+    return stages
+
+
+def _column(rows: Rows, name: str) -> np.ndarray:
+    values = np.array([float(row[name]) for row in rows])
+    return np.where(values > _UNSCORED, values, np.nan)
+
+
+def convergence_figure(history: dict[str, Rows], finalists: dict[str, Rows]) -> "Figure":
+    figure = style.new_figure(max(6.5, 4 * len(history)), 4)
+    for axes, stage in zip(
+        figure.subplots(1, len(history), squeeze=False)[0], history, strict=True
+    ):
+        rows = history[stage]
+        evaluations, runs = _column(rows, "evaluations"), _column(rows, "run")
+        best = _column(rows, "best_fitness")
+        for run in np.unique(runs):
+            label = "each run's best" if run == 1 else None
+            look = {"where": "post", "color": style.SKY, "linewidth": 0.8, "label": label}
+            axes.step(evaluations[runs == run], best[runs == run], **look)
+        overall = np.fmax.accumulate(best)
+        axes.step(evaluations, overall, where="post", color=style.BLUE, label="best of all runs")
+        winner = _column(finalists[stage], "fitness")[0]
+        axes.plot(evaluations[-1], winner, "o", color=style.VERMILION, label="winner, verified")
+        axes.set(xscale="log", xlabel="Evaluations")
+        axes.set_title(stage, loc="left")
+    figure.axes[0].set_ylabel("Fitness")
+    handles = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _factors(row: dict[str, str]) -> list[str]:
+    return [name for name, value in row.items() if name.startswith("factor.") and value]
+
+
+def factors_figure(finalists: dict[str, Rows]) -> "Figure":
+    most = max(len(_factors(rows[0])) for rows in finalists.values())
+    figure = style.new_figure(max(6.5, 4.4 * len(finalists)), 1.6 + 0.24 * most)
+    panels = figure.subplots(1, len(finalists), squeeze=False)[0]
+    for axes, (stage, rows) in zip(panels, finalists.items(), strict=True):
+        names = _factors(rows[0])
+        labels = [name.removeprefix("factor.") for name in names]
+        values = np.array([[float(row[name] or "nan") for name in names] for row in rows])
+        axes.barh(labels, values[0], color=style.SKY)
+        axes.plot(values[1:].T, labels, ".", color=style.GREY, markersize=4)
+        axes.set(xlim=(0, 1.03), ylim=(most - 0.4, -0.6))
+        axes.set_title(f"{stage}: product {float(rows[0]['fitness']):.3g}", loc="left")
+    figure.supxlabel("Bars: the winner. Dots: the other finalists.", fontsize="medium")
+    return figure
+
+
+def best_figure(model: Model) -> "Figure":
+    """Draw a winner as its stage scored it: as bare segments, or as a worm in its body."""
+    if count := _BARE_SEGMENTS.get(model.origin.get("stage", "")):
+        motor = cast(StretchParameters, model.motor)
+        return segments_figure(BareSegments(motor, count).run(_SECONDS))
+    touched = model.origin.get("stage") in ("tap", "touch")
+    stimuli = [f"head@{_SECONDS / 2}"] if touched else []
+    return track_figure(simulate(model, _SECONDS, engine="compiled", stimuli=stimuli))
+
+
+def draw_angles(axes: "Axes", traces: SegmentTraces) -> None:
+    """Draw the angle of the tail segment, and of the body segment if there is one."""
+    axes.plot(traces.times, traces.angle[:, -1], color=style.GREY, label="tail")
+    if traces.angle.shape[1] > 1:
+        axes.plot(traces.times, traces.angle[:, 0], color=style.GREEN, label="body")
+    axes.set_ylabel("Angle (rad)")
+    axes.margins(x=0)
+
+
+def segments_figure(traces: SegmentTraces) -> "Figure":
+    """Draw the angles, muscle inputs and voltages of one segment or a pair."""
+    figure = style.new_figure(9, 6)
+    angles, muscles, voltages = figure.subplots(3, sharex=True)
+    draw_angles(angles, traces)
+    pair = traces.angle.shape[1] > 1
+    places = [(0, "-", ", body"), (-1, ":", ", tail")] if pair else [(0, "-", "")]
+    for column, line, place in places:
+        for side, (letter, colour) in enumerate([("V", style.VENTRAL), ("D", style.DORSAL)]):
+            pull, voltage = traces.muscles[side][:, column], traces.voltages[side][:, column]
+            look = {"color": colour, "linestyle": line, "linewidth": 1.2}
+            muscles.plot(traces.times, -pull if side else pull, label=f"{letter}M{place}", **look)
+            voltages.plot(traces.times, voltage, label=f"{letter}B{place}", **look)
+    muscles.set_ylabel("Muscle input (rad/s)")
+    voltages.set(xlabel="Time (s)", ylabel="Voltage")
+    for axes in (angles, muscles, voltages):
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
