@@ -8,6 +8,7 @@ from scipy.special import expit
 from embodied_worm.arrays import Array
 from embodied_worm.controllers import segments
 from embodied_worm.controllers.stretch import StretchParameters, run_without_body
+from embodied_worm.lanes import pack
 
 START_ANGLE = -0.5  # rad, as in the paper's Figure 5
 _FRAME = 0.01  # s
@@ -31,7 +32,7 @@ class BareSegments:
         state = np.zeros((segments.ROWS, count))
         self.angle = state[segments.MUSCLE]
         self.angle[:] = START_ANGLE
-        constants = segments.constants(parameters.values())
+        constants = pack(*segments.by_side(parameters.values()))
         noise = segments.noise_source(seed if parameters.noise else None)
         self._circuit = (state, constants, None, segments.intact_inputs(count), noise)
 

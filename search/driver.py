@@ -5,14 +5,16 @@ import dataclasses
 import hashlib
 import json
 import math
+from collections.abc import Iterator
 from concurrent.futures import Future
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from embodied_worm.errors import DivergenceError, InputError
-from embodied_worm.progress import Progress
+from embodied_worm.progress import Progress, note
 from embodied_worm.search.executors import Executor
 from embodied_worm.search.folder import Folder
 from embodied_worm.search.jobs import Jobs
@@ -54,30 +56,43 @@ def stored_runs(plan: Plan, folder: Folder) -> list[Run]:
 
 
 def optimise(plan: Plan, folder: Folder, executor: Executor) -> list[Run]:
-    """Advance every run to its last generation, the one furthest behind first."""
-    runs, lasts, stage = stored_runs(plan, folder), plan.generations, plan.stage
-    running: dict[Future[Any], int] = {}
+    """Advance every run to its last generation, from the folder's checkpoint if there is one."""
+    runs, stage = stored_runs(plan, folder), plan.stage
+    total = stage.population * sum(plan.generations)
 
-    def evaluations() -> int:
+    def done() -> int:
         return stage.population * sum(run.generations for run in runs)
 
+    if done() < total:
+        resumed = f", resuming at {done():,}" if done() else ""
+        note(f"{stage.name}: {total:,} evaluations by {stage.optimizer}{resumed}")
     with (
         folder.saving(stage.name, lambda: [run.stored() for run in runs]) as changed,
-        Progress(stage.name, stage.population * sum(lasts), "evals", evaluations()) as progress,
+        ExitStack() as stack,
     ):
-        while ends := _next_ends(runs, lasts):
-            idle = sorted(ends.keys() - running.values(), key=lambda i: runs[i].generations)
-            for i in idle[: max(0, executor.capacity - len(running))]:
-                arguments = (plan.problem, runs[i], plan.seed, ends[i], executor.job_seconds)
-                running[executor.submit(advance, *arguments)] = i
-            for job, run in executor.finished(running).items():
-                # In one assignment, so that Ctrl-C never finds half a migration.
-                runs = _migrated([run if other.index == run.index else other for other in runs])
-                del running[job]
-                changed()
-            if done := evaluations():
-                progress.update(done, f"best {max(run.best for run in runs):.4g}")
+        progress = None
+        for later in advancing(plan, runs, executor):
+            runs = later
+            changed()
+            # Begun at the first result, so that starting and compiling do not spoil the rate.
+            progress = progress or stack.enter_context(Progress(stage.name, total, "evals", done()))
+            progress.update(done(), f"best {max(run.best for run in runs):.4g}")
     return runs
+
+
+def advancing(plan: Plan, runs: list[Run], executor: Executor) -> Iterator[list[Run]]:
+    """Yield the runs after each job. The run that is furthest behind goes first."""
+    running: dict[Future[Any], int] = {}
+    lasts = plan.generations
+    while ends := _next_ends(runs, lasts):
+        idle = sorted(ends.keys() - running.values(), key=lambda i: runs[i].generations)
+        for i in idle[: max(0, executor.capacity - len(running))]:
+            arguments = (plan.problem, runs[i], plan.seed, ends[i], executor.job_seconds)
+            running[executor.submit(advance, *arguments)] = i
+        for job, run in executor.finished(running).items():
+            del running[job]
+            runs = _migrated([run if other.index == run.index else other for other in runs])
+            yield runs
 
 
 def _next_ends(runs: list[Run], lasts: list[int]) -> dict[int, int]:

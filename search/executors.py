@@ -1,5 +1,6 @@
 """Where jobs run: in this process, on this machine's cores, or on a Dask cluster."""
 
+import math
 import os
 import pickle
 import signal
@@ -16,10 +17,12 @@ import psutil
 import threadpoolctl
 
 from embodied_worm.errors import InputError
+from embodied_worm.progress import note
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_PATIENCE = 4.0  # s of silence at the start, after which the user is told why
 RESUME = "Run the same command again to resume."
 
 
@@ -98,7 +101,7 @@ class LocalExecutor(Executor):
     """Worker processes. loky sends lambdas and closures, and needs no main guard."""
 
     def __init__(self, workers: int) -> None:
-        self.workers = workers
+        self.workers, self._silent_since = workers, time.monotonic()
         self._pool = loky.ProcessPoolExecutor(
             workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
         )
@@ -113,7 +116,13 @@ class LocalExecutor(Executor):
 
     def finished(self, jobs: Collection[Future[Any]]) -> dict[Future[Any], Any]:
         with _explaining_failures():
-            return super().finished(jobs)
+            results = super().finished(jobs)
+        if results:
+            self._silent_since = math.inf
+        elif time.monotonic() - self._silent_since > _PATIENCE:
+            self._silent_since = math.inf
+            note("The workers are starting. The first time, they compile for some seconds.")
+        return results
 
     def close(self) -> None:
         self._pool.shutdown(wait=True, kill_workers=True)

@@ -87,7 +87,8 @@ def test_a_stopped_search_resumes_and_leaves_no_worker(finish, unbroken, tmp_pat
     errors = process.communicate()[1]
     if how == "ctrl-c":
         assert process.returncode == 130
-        assert errors == "Interrupted. Run the same command again to resume.\n"
+        assert errors.endswith("Interrupted. Run the same command again to resume.\n")
+        assert "Traceback" not in errors
     assert len(children) >= 2 and not (out / "best.toml").exists()
     wait_for(lambda: not any(map(alive, children)))
     assert finish(out) == unbroken

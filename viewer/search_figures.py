@@ -2,9 +2,12 @@
 
 import csv
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from embodied_worm.controllers.bare_segments import BareSegments, SegmentTraces
 from embodied_worm.controllers.model_files import load_model
@@ -15,10 +18,6 @@ from embodied_worm.files import PathLike
 from embodied_worm.model import Model
 from embodied_worm.viewer import style
 from embodied_worm.viewer.track_figures import track_figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 __all__ = ["draw_search"]
 
@@ -58,7 +57,7 @@ def _column(rows: Rows, name: str) -> np.ndarray:
     return np.where(values > _UNSCORED, values, np.nan)
 
 
-def convergence_figure(history: dict[str, Rows], finalists: dict[str, Rows]) -> "Figure":
+def convergence_figure(history: dict[str, Rows], finalists: dict[str, Rows]) -> Figure:
     figure = style.new_figure(max(6.5, 4 * len(history)), 4)
     for axes, stage in zip(
         figure.subplots(1, len(history), squeeze=False)[0], history, strict=True
@@ -74,7 +73,8 @@ def convergence_figure(history: dict[str, Rows], finalists: dict[str, Rows]) -> 
         axes.step(evaluations, overall, where="post", color=style.BLUE, label="best of all runs")
         winner = _column(finalists[stage], "fitness")[0]
         axes.plot(evaluations[-1], winner, "o", color=style.VERMILION, label="winner, verified")
-        axes.set(xscale="log", xlabel="Evaluations")
+        axes.set(xlabel="Evaluations", xlim=(0, None))
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.set_title(stage, loc="left")
     figure.axes[0].set_ylabel("Fitness")
     handles = figure.axes[0].get_legend_handles_labels()
@@ -86,7 +86,7 @@ def _factors(row: dict[str, str]) -> list[str]:
     return [name for name, value in row.items() if name.startswith("factor.") and value]
 
 
-def factors_figure(finalists: dict[str, Rows]) -> "Figure":
+def factors_figure(finalists: dict[str, Rows]) -> Figure:
     most = max(len(_factors(rows[0])) for rows in finalists.values())
     figure = style.new_figure(max(6.5, 4.4 * len(finalists)), 1.6 + 0.24 * most)
     panels = figure.subplots(1, len(finalists), squeeze=False)[0]
@@ -102,7 +102,7 @@ def factors_figure(finalists: dict[str, Rows]) -> "Figure":
     return figure
 
 
-def best_figure(model: Model) -> "Figure":
+def best_figure(model: Model) -> Figure:
     """Draw a winner as its stage scored it: as bare segments, or as a worm in its body."""
     if count := _BARE_SEGMENTS.get(model.origin.get("stage", "")):
         motor = cast(StretchParameters, model.motor)
@@ -112,7 +112,7 @@ def best_figure(model: Model) -> "Figure":
     return track_figure(simulate(model, _SECONDS, engine="compiled", stimuli=stimuli))
 
 
-def draw_angles(axes: "Axes", traces: SegmentTraces) -> None:
+def draw_angles(axes: Axes, traces: SegmentTraces) -> None:
     """Draw the angle of the tail segment, and of the body segment if there is one."""
     axes.plot(traces.times, traces.angle[:, -1], color=style.GREY, label="tail")
     if traces.angle.shape[1] > 1:
@@ -121,7 +121,7 @@ def draw_angles(axes: "Axes", traces: SegmentTraces) -> None:
     axes.margins(x=0)
 
 
-def segments_figure(traces: SegmentTraces) -> "Figure":
+def segments_figure(traces: SegmentTraces) -> Figure:
     """Draw the angles, muscle inputs and voltages of one segment or a pair."""
     figure = style.new_figure(9, 6)
     angles, muscles, voltages = figure.subplots(3, sharex=True)

@@ -1,0 +1,180 @@
+"""The speed, scaling and memory of `worm search`, beside its peers.
+
+    python benchmarks/search.py [rates] [scaling] [memory]
+
+The peers are measured if they can be imported. They are no dependency of ours, so put them apart:
+
+    pip install --no-deps --target /tmp/peers elegansbot==1.0.2 worm2d==0.2.8
+    PYTHONPATH=/tmp/peers python benchmarks/search.py
+"""
+
+import dataclasses
+import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import cma
+import numpy as np
+import psutil
+
+from embodied_worm.cli.output import print_table
+from embodied_worm.controllers.model_files import load_model
+from embodied_worm.controllers.running import simulate
+from embodied_worm.gait import measure_gait
+from embodied_worm.search.cma_es import CmaEs
+from embodied_worm.search.driver import optimise, verify_finalists
+from embodied_worm.search.executors import Executor
+from embodied_worm.search.folder import Folder
+from embodied_worm.search.jobs import Jobs
+from embodied_worm.search.optimizers import Setup
+from embodied_worm.search.plan import Plan, Planner
+from embodied_worm.search.running import open_executor
+from embodied_worm.search.settings import Settings
+from embodied_worm.search.stages import find_stage
+
+WORM = [sys.executable, "-c", "from embodied_worm.cli.main import main; main()"]
+
+
+def plan_of(stage: str, **settings: object) -> Plan:
+    return Planner([find_stage(stage)], Settings().updated(settings)).plans()[0]
+
+
+def stage_rates(plan: Plan, executor: Executor) -> tuple[float, float, float]:
+    """Return candidates and simulated seconds per CPU second, and the latter with verification."""
+    warm_up = dataclasses.replace(plan.stage, evaluations=1, finalists=1)
+    for measured in (dataclasses.replace(plan, stage=warm_up), plan):
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.process_time()
+            runs = optimise(measured, Folder(Path(folder)), executor)
+            searching = time.process_time() - began
+            finalists = verify_finalists(measured, runs, Jobs(executor))
+            in_all = time.process_time() - began
+    seconds = sum(run.simulated_seconds for run in runs)
+    verified = sum(finalist.verdict.simulated_seconds for finalist in finalists)
+    return plan.stage.evaluations / searching, seconds / searching, (seconds + verified) / in_all
+
+
+def step_error() -> float:
+    """Return the most that the shipped gait differs between the search's step and a sixteenth."""
+    model = load_model("crawl").updated({"wander": 0})
+    coarse, fine = (
+        measure_gait(simulate(model, 75, engine="compiled", dt=dt).between(15, 75)).as_dict()
+        for dt in (model.motor.time_step, model.motor.time_step / 16)
+    )
+    names = ("frequency_hz", "wavelength", "speed", "peak_curvature")
+    return max(abs(coarse[name] / fine[name] - 1) for name in names)
+
+
+def elegansbot_rate(seconds: float = 20.0) -> float | None:
+    """Open loop, with the crawling wave of its documentation and a step of 0.1 ms."""
+    if not importlib.util.find_spec("elegansbot"):
+        return None
+    from elegansbot import Worm
+
+    for duration in (0.01, seconds):  # the first compiles
+        worm = Worm(dt=1e-4, simTime=duration, dt_snapshot=1e-3)
+        along = np.linspace(0, 1, worm.n - 1)
+        began = time.process_time()
+        for _ in range(worm.n_snapshot):
+            worm.act = 0.7 * np.cos(2 * np.pi * (1.832 * along - worm.t / 1.6))
+            worm.steps()
+    return seconds / (time.process_time() - began)
+
+
+def izquierdo_rate() -> float | None:
+    """Izquierdo and Beer's 2018 search, which runs each of four worms for 60 s a generation.
+
+    The difference between a longer and a shorter search leaves out its start and its file output.
+    A worm that diverges stops early and is counted whole, which can only flatter this rate.
+    """
+    spec = importlib.util.find_spec("worm2d")
+    if not spec or not spec.origin:
+        return None
+    program = Path(spec.origin).parent / "bin" / "RoyalSociety2018" / "main"
+    spent = {}
+    for generations in (1, 4):
+        with tempfile.TemporaryDirectory() as folder:
+            options = f"-R 1 -p 4 --maxgens {generations} --doevol 1 --folder .".split()
+            before = os.times()
+            subprocess.run([program, *options], cwd=folder, capture_output=True, check=True)
+            spent[generations] = sum(os.times()[2:4]) - sum(before[2:4])
+    return 3 * 4 * 60 / (spent[4] - spent[1])
+
+
+def optimiser_costs(dimensions: int = 16, population: int = 64) -> tuple[float, float]:
+    """Return microseconds a candidate in our CMA-ES and in pycma, on a fitness that is free."""
+    ours, random = CmaEs(Setup(dimensions, population)), np.random.default_rng(0)
+    options = {"popsize": population, "bounds": [0, 1], "verbose": -9, "signals_filename": ""}
+    theirs = cma.CMAEvolutionStrategy([0.5] * dimensions, 0.25, options)
+    began = time.process_time()
+    for _ in range(100):
+        ours.tell(-np.square(ours.ask(random) - 0.3).sum(axis=1))
+    between = time.process_time()
+    for _ in range(100):
+        points = theirs.ask()
+        theirs.tell(points, np.square(np.array(points) - 0.3).sum(axis=1).tolist())
+    scale = 1e6 / (100 * population)
+    return (between - began) * scale, (time.process_time() - between) * scale
+
+
+def rates() -> None:
+    with open_executor(workers=1) as executor:
+        _, whole, verified = stage_rates(plan_of("crawl"), executor)
+        by_optimizer = {
+            name: stage_rates(plan_of("segment", optimizer=name, evals=300_000), executor)[0]
+            for name in ("cma", "hill", "de")
+        }
+        peers = {"elegansbot": elegansbot_rate(), "worm2d, Izquierdo and Beer": izquierdo_rate()}
+        ours, pycma = optimiser_costs()
+    rows = [("crawl stage", whole, None), ("the same with its winners verified", verified, None)]
+    rows += [(name, rate or "not installed", rate and whole / rate) for name, rate in peers.items()]
+    print_table(rows, ["", "simulated s per CPU s", "the crawl stage's rate over it"])
+    print(f"The step changes the crawl preset's gait by at most {step_error():.2%}.\n")
+    print_table(by_optimizer.items(), ["segment stage", "candidates per CPU s"])
+    print(f"CMA-ES itself takes {ours:.1f} µs a candidate, and pycma {pycma:.1f} µs.\n")
+
+
+def watched(stage: str, evaluations: int, workers: int) -> tuple[float, float, float]:
+    """Run `worm search`. Return its seconds, and the peak MB of its largest process and of all."""
+    largest = together = 0
+    with tempfile.TemporaryDirectory() as folder:
+        options = ["--out", folder, "--evals", str(evaluations), "--workers", str(workers)]
+        began = time.monotonic()
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = psutil.Popen([*WORM, "search", stage, *options], **quiet)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                sizes = [p.memory_info().rss for p in [process, *process.children(recursive=True)]]
+                largest, together = max(largest, *sizes), max(together, sum(sizes))
+            time.sleep(0.1)
+        if process.returncode:
+            raise SystemExit(f"worm search {stage} failed.")
+        return time.monotonic() - began, largest / 1e6, together / 1e6
+
+
+def scaling() -> None:
+    rows = []
+    for stage, evaluations in (("segment", 1_500_000), ("crawl", 150_000)):
+        watched(stage, 1, 1)  # compiles
+        one, two = (watched(stage, evaluations, workers)[0] for workers in (1, 2))
+        rows.append((stage, evaluations, one, two, one / two))
+    print_table(rows, ["whole command", "evaluations", "1 worker, s", "2 workers, s", "ratio"])
+
+
+def memory() -> None:
+    rows = []
+    for stage, evaluations in (("segment", 300_000), ("crawl", 20_000)):
+        watched(stage, 1, 1)
+        rows += [(stage, n, *watched(stage, n, 2)[1:]) for n in (evaluations, 10 * evaluations)]
+    print_table(rows, ["2 workers", "evaluations", "largest process, MB", "all processes, MB"])
+
+
+if __name__ == "__main__":
+    parts = {"rates": rates, "scaling": scaling, "memory": memory}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
