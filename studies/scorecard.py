@@ -3,14 +3,15 @@
 import csv
 import importlib
 import io
+import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from embodied_worm.files import replacing, write_text
+from embodied_worm.files import replacing
 from embodied_worm.progress import note
 from embodied_worm.studies.report import Report
 
@@ -75,13 +76,17 @@ class Scorecard:
         ]
 
 
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(itertools.chain([header], rows))
+
+
 def save_result(result: Result, folder: Path) -> None:
     """Write a study's rows and figures into a subfolder named after it."""
-    table = io.StringIO()
-    writer = csv.writer(table)
-    writer.writerow(["name", "published", "ours", "ok", "note"])
-    writer.writerows([r.name, r.published, r.ours, bool(r.ok), r.note] for r in result.report.rows)
-    write_text(folder / result.name / "rows.csv", "\ufeff" + table.getvalue())  # marked for Excel
+    rows = [[r.name, r.published, r.ours, bool(r.ok), r.note] for r in result.report.rows]
+    write_table(
+        folder / result.name / "rows.csv", ["name", "published", "ours", "ok", "note"], rows
+    )
     for name, picture in result.pictures.items():
         with replacing(folder / result.name / f"{name}.png") as temporary:
             temporary.write_bytes(picture)

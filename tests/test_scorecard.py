@@ -84,7 +84,7 @@ def test_the_html_page_is_self_contained_and_keeps_text_as_text(worm, studies, t
     assert "Incomplete" not in text
     picture = (folder / "tap" / "picture.png").read_bytes()
     assert page.sources == 6 * ["data:image/png;base64," + base64.b64encode(picture).decode()]
-    with (folder / "tap" / "rows.csv").open(encoding="utf-8-sig", newline="") as file:
+    with (folder / "tap" / "rows.csv").open(encoding="utf-8", newline="") as file:
         assert [row["ok"] for row in csv.DictReader(file)] == ["True", "False"]
 
     worm("study", "tap", "--out", folder)

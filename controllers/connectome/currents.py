@@ -50,6 +50,11 @@ class Current:
             ) from None
         return Current(*numbers)
 
+    def __str__(self) -> str:
+        times = zip("@+/", (self.start, self.duration, self.period), strict=True)
+        timing = "".join(f"{mark}{time:g}" for mark, time in times if time < math.inf)
+        return f"{self.amount:g}{'' if timing == '@0' else timing}"
+
     def at(self, time: float) -> tuple[float, float]:
         """Return the amount flowing at this time, and the time at which that next changes."""
         if time < self.start:

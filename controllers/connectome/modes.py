@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from embodied_worm.arrays import Array
 from embodied_worm.cells import find_cells
 from embodied_worm.controllers.connectome.network import Network, Recording
-from embodied_worm.controllers.connectome.wiring import CLASSES
+from embodied_worm.controllers.connectome.wiring import CELLS, CLASSES, indices
 from embodied_worm.errors import InputError
 from embodied_worm.progress import Progress
 
@@ -32,6 +32,7 @@ class Modes:
         energy: Each mode's share of the squared singular values, in percent. Zeros if silent.
     """
 
+    cells: tuple[str, ...]
     times: Array
     shapes: Array
     coefficients: Array
@@ -67,7 +68,8 @@ class Effect(NamedTuple):
 def svd_modes(recording: Recording, cells: str | Iterable[str] = FORWARD_MOTOR) -> Modes:
     """Decompose these cells' displacements, uncentred, leaving out the run's first second."""
     recording = recording.between(SETTLING)
-    displacements = recording.of(cells)
+    columns = indices(cells)
+    displacements = recording.displacements[:, columns]
     if len(displacements) < 2 or not displacements.size:
         raise InputError(
             f"modes need cells, and a run of more than {SETTLING:g} s. Run for longer."
@@ -78,7 +80,8 @@ def svd_modes(recording: Recording, cells: str | Iterable[str] = FORWARD_MOTOR) 
     # A mode's sign is arbitrary. Fix it, so that results do not depend on the library.
     signs = np.sign(shapes[np.arange(len(shapes)), np.abs(shapes).argmax(axis=1)])
     energy = 100 * values**2 / (values @ values or 1)
-    return Modes(recording.times, shapes * signs[:, None], courses * values * signs, energy)
+    names = tuple(CELLS[column] for column in columns)
+    return Modes(names, recording.times, shapes * signs[:, None], courses * values * signs, energy)
 
 
 def _unit(pieces: Array) -> Array:

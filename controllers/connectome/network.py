@@ -32,6 +32,7 @@ PLM_CURRENT = 2e4  # the paper's stimulus, into each PLM cell
 SAMPLE_INTERVAL = 0.01  # s
 _LONGEST_RUN = 24 * 3600.0  # s
 _MOST_SAMPLES = 100_000  # 450 MB
+_QUICK_RUN = 60.0  # s; shorter runs leave the progress display to their caller
 _STEPS_PER_CALL = 20_000  # between which Ctrl-C is noticed
 
 
@@ -173,5 +174,6 @@ class Network:
                 voltages[sample] = self.voltages
                 displacements[sample] = self._integrator.thresholds
                 self.advance(min(interval, seconds - offset))
-                progress.update(offset)
+                if offset > _QUICK_RUN:
+                    progress.update(offset)
         return Recording(times, voltages, np.subtract(voltages, displacements, out=displacements))

@@ -10,7 +10,6 @@ import scipy
 
 from embodied_worm.arrays import Array
 from embodied_worm.controllers.connectome.currents import LARGEST_CURRENT
-from embodied_worm.controllers.connectome.equations import Equations
 from embodied_worm.controllers.connectome.integrator import Integrator
 from embodied_worm.controllers.connectome.network import Network
 from embodied_worm.controllers.connectome.wiring import CELLS, INDEX
@@ -29,21 +28,20 @@ class Onset(NamedTuple):
     angular_frequency: float  # rad/s; 0 if the equilibrium gives way without oscillating
 
 
-def _amounts(network: Network) -> Array:
+def spectrum(network: Network, scaled_to: float | None = None) -> Array:
+    """Return the Jacobian's eigenvalues (1/s) with every current on, most unstable first.
+
+    With `scaled_to`, the currents are scaled together until the largest is of that size.
+    """
     amounts = np.zeros(len(CELLS))
     for cell, current in network.currents.items():
         amounts[INDEX[cell]] = current.amount
-    return amounts
-
-
-def _eigenvalues(equations: Equations, current: Array) -> Array:
-    values = np.linalg.eigvals(equations.jacobian(current)).astype(complex)
+    if scaled_to is not None:
+        if not amounts.any():
+            raise InputError("there is no current to scale. Stimulate a cell, as in PLM=2e4.")
+        amounts *= scaled_to / np.abs(amounts).max()
+    values = np.linalg.eigvals(network.equations.jacobian(amounts)).astype(complex)
     return np.sort(values)[::-1]
-
-
-def spectrum(network: Network) -> Array:
-    """Return the Jacobian's eigenvalues (1/s) with every current on, most unstable first."""
-    return _eigenvalues(network.equations, _amounts(network))
 
 
 def hopf_onset(network: Network) -> Onset | None:
@@ -52,14 +50,10 @@ def hopf_onset(network: Network) -> Onset | None:
     Returns None if it is stable up to the largest current allowed. The scan goes up by half at a
     time, so it can step over a narrower band of instability.
     """
-    amounts = _amounts(network)
-    if not amounts.any():
-        raise InputError("the onset needs a stimulus to scale. Stimulate a cell, as in PLM=2e4.")
-    pattern = amounts / np.abs(amounts).max()
 
     @cache
     def leading(current: float) -> complex:
-        return _eigenvalues(network.equations, current * pattern)[0]
+        return spectrum(network, current)[0]
 
     stable = 0.0
     with Progress("Onset", len(_ONSET_SCAN), "currents") as progress:

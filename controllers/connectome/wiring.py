@@ -1,5 +1,6 @@
 """The 279 neurons, the contacts between them, and their contacts onto muscle."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -18,10 +19,8 @@ from embodied_worm.formats.text import Row, column_name, read_rows
 _NEURONS = assets.read_table("connectome/neurons.csv")
 CELLS = tuple(neuron["name"] for neuron in _NEURONS)
 INDEX = {cell: index for index, cell in enumerate(CELLS)}
-CLASSES = {
-    name: tuple(neuron["name"] for neuron in _NEURONS if neuron["class"] == name)
-    for name in dict.fromkeys(neuron["class"] for neuron in _NEURONS)
-}
+CLASS_OF = {neuron["name"]: neuron["class"] for neuron in _NEURONS}
+CLASSES = {name: tuple(cells) for name, cells in itertools.groupby(CELLS, CLASS_OF.__getitem__)}
 ROLES = np.array([neuron["role"] for neuron in _NEURONS])
 ROLE_NAMES = ("sensory", "inter", "motor")
 INHIBITORY = np.array([neuron["sign"] == "inhibitory" for neuron in _NEURONS])
