@@ -1,0 +1,125 @@
+"""`worm watch`: a live worm or a saved track, in a window or a video."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from embodied_worm.cli.options import assignments
+from embodied_worm.cli.recordings import Fps, Head, Id, MmPerPixel, load_recording
+from embodied_worm.cli.simulation_options import SimulationOptions, with_simulation_options
+from embodied_worm.errors import InputError, choose
+from embodied_worm.files import check_output
+
+if TYPE_CHECKING:
+    from embodied_worm.viewer.window.source import Source
+
+_LARGEST = 8192  # pixels along a side
+_SECONDS = "Stop after this much of the worm's time. [default: never, or 10 with no display]"
+_PANELS = "Which to start with: circuit,voltage,curvature,gait, or none. [default: all]"
+
+
+def _size(text: str, smallest: tuple[int, int]) -> tuple[int, int]:
+    if match := re.fullmatch(r"\s*([0-9]{1,5})\s*[xX×]\s*([0-9]{1,5})\s*", text):
+        width, height = int(match[1]), int(match[2])
+        if smallest[0] <= width <= _LARGEST and smallest[1] <= height <= _LARGEST:
+            return width, height
+    raise InputError(
+        f"--size must be from {smallest[0]}x{smallest[1]} to {_LARGEST}x{_LARGEST}, not {text!r}."
+    )
+
+
+def _is_track(name: str) -> bool:
+    from embodied_worm.controllers.model_files import PRESETS
+
+    path = Path(name)
+    if name.casefold() in PRESETS or path.suffix.lower() in (".toml", ".py"):
+        return False
+    return not (path / "best.toml").exists() and (path.exists() or bool(path.suffix))
+
+
+def _live(options: SimulationOptions) -> "Source":
+    from embodied_worm.controllers.model_files import PRESETS
+    from embodied_worm.viewer.window.live import Live
+
+    folded = options.model.casefold()
+    return Live(
+        options.prepare(),
+        folded if folded in PRESETS else Path(options.model).absolute().name,
+        dt=options.dt,
+        stimuli=options.stimulus or (),
+        ablate=options.ablate or (),
+        stimulate=assignments(options.stimulate, "--stimulate"),
+    )
+
+
+@with_simulation_options
+def watch(
+    options: SimulationOptions,
+    seconds: Annotated[float | None, Option(help=_SECONDS)] = None,
+    record: Annotated[Path | None, Option(metavar="FILE", help="Record an .mp4 or .gif.")] = None,
+    screenshot: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the last frame as .png or .jpg.")
+    ] = None,
+    ghost: Annotated[
+        Path | None, Option(metavar="TRACK", help="Lay this track over the worm.")
+    ] = None,
+    size: Annotated[
+        str | None, Option(metavar="WxH", help="In pixels. [default: 1280x800]")
+    ] = None,
+    panels: Annotated[str | None, Option(metavar="NAMES", help=_PANELS)] = None,
+    speed: Annotated[float, Option(help="Times real time, from 0.05 to 8.")] = 1.0,
+    bare: Annotated[bool, Option("--bare", help="Leave out the buttons.")] = False,
+    id: Id = None,
+    fps: Fps = None,
+    mm_per_pixel: MmPerPixel = None,
+    head: Head = "auto",
+) -> None:
+    """Watch a worm in a window, where you can touch it, ablate its neurons and change its world.
+
+    Give a track file in place of MODEL to replay it. --id, --fps, --mm-per-pixel and --head are
+    for that track, or else for the ghost. With no display, a video is written instead.
+
+    Example: worm watch swim-crawl --medium water
+    """
+    from embodied_worm.cells import split_names
+    from embodied_worm.simulation import checked_duration
+    from embodied_worm.viewer.video import VIDEO_SUFFIXES
+    from embodied_worm.viewer.window import session
+    from embodied_worm.viewer.window.bench import PANELS, SPEEDS, Bench
+    from embodied_worm.viewer.window.capture import PICTURE_SUFFIXES
+    from embodied_worm.viewer.window.replay import Replay
+
+    for path, suffixes in ((record, VIDEO_SUFFIXES), (screenshot, PICTURE_SUFFIXES)):
+        if path:
+            check_output(path, [options.model, options.arena, ghost], suffixes)
+    if seconds is not None:
+        checked_duration(seconds)
+    if not SPEEDS[0] <= speed <= SPEEDS[-1]:
+        raise InputError(f"--speed must be from {SPEEDS[0]:g} to {SPEEDS[-1]:g}, not {speed:g}.")
+    pixels = None if size is None else _size(size, session.SMALLEST)
+    names = PANELS if panels is None else split_names(panels)
+    shown = {choose("panel", name, (*PANELS, "none")) for name in names} - {"none"}
+
+    def replay(path: Path, chosen: bool) -> Replay:
+        reading = (
+            {"id": id, "fps": fps, "mm_per_pixel": mm_per_pixel, "head": head} if chosen else {}
+        )
+        return Replay(load_recording(path, **reading).track, path.name)  # type: ignore[arg-type]
+
+    replaying = _is_track(options.model)
+    if replaying and dataclasses.replace(options, model="") != SimulationOptions(""):
+        raise InputError(
+            f"{options.model} is a track, which is only replayed. Leave out the simulation's"
+            " options, or give a model and lay the track over it with --ghost."
+        )
+    if not replaying and not ghost and (id, fps, mm_per_pixel, head) != (None, None, None, "auto"):
+        raise InputError("--id, --fps, --mm-per-pixel and --head need a track or a --ghost.")
+    source = replay(Path(options.model), True) if replaying else _live(options)
+    other = replay(ghost, not replaying) if ghost else None
+    with session.display() as visible:
+        pixels = pixels or session.default_size(visible)
+        bench = Bench(source, pixels, ghost=other, panels=shown, speed=speed, bare=bare)
+        session.watch(bench, visible, seconds, record, screenshot)

@@ -1,0 +1,286 @@
+"""The running circuit, from command cells through motor neurons to muscles and back."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+import pygame
+from pygame import FRect, Surface
+
+from embodied_worm.circuits import Circuit, Connection
+from embodied_worm.controllers.connectome.wiring import ROLE_NAMES
+from embodied_worm.controllers.segments import RECEPTORS, SegmentCircuit
+from embodied_worm.viewer import style
+from embodied_worm.viewer.window import anatomy, wiring
+from embodied_worm.viewer.window.live import Live
+from embodied_worm.viewer.window.painter import (
+    ACCENT,
+    BAR,
+    FAINT,
+    INK,
+    MUTED,
+    RULE,
+    SMALL,
+    WHITE,
+    Hotspot,
+    Painter,
+    mix,
+)
+from embodied_worm.viewer.window.wiring import MOST_NAMED, WIRES, Cell
+
+_LEVELS = 10  # of brightness
+_LIT = "#FFC233"
+_MARGIN = 14
+_TOOLS = {
+    "Ablate": (Live.toggle_ablation, "ablate or restore"),
+    "Stimulate": (Live.toggle_current, "start or stop a current into"),
+    "Plot": (Live.toggle_trace, "plot the voltage of"),
+}
+_DRIVES = (("backward", "AVA", "A", 0.26), ("forward", "AVB", "B", 0.74))  # cell, class, place
+
+
+class CircuitPanel:
+    def __init__(self, live: Live, say: Callable[[str], None]) -> None:
+        self._live, self._say = live, say
+        self.tool = "Ablate"
+
+    def draw(self, painter: Painter, rect: FRect) -> None:
+        simulation = self._live.simulation
+        forward, backward = simulation.drive
+        driven = "B" if forward > backward else "A" if backward > forward else ""
+        key = (simulation.motor, simulation.command, driven, RECEPTORS in simulation.motor.ablated)
+        painter.keep("circuit", key, rect, lambda: self._lay_out(painter, rect, driven))
+        self._draw_tools(painter, rect)
+        self._draw_body(painter)
+        self._highlight(painter)
+        self._draw_cells(painter)
+        painter.hotspots += self._hotspots
+
+    # What changes only with the circuits and the direction of travel
+
+    def _lay_out(self, painter: Painter, rect: FRect, driven: str) -> None:
+        motor, command = self._live.simulation.motor, self._live.simulation.command
+        self._cells: list[Cell] = []
+        self._wires: dict[Circuit, list[Connection]] = {}
+        self._pictures: dict[tuple[object, ...], Surface] = {}
+        painter.fill(rect, WHITE)
+        painter.text("Circuit", (rect.x + _MARGIN, rect.y + 20), bold=True)
+        painter.fill(FRect(rect.x, rect.y + 39, rect.w, 1), RULE)
+        room = FRect(rect.x + _MARGIN, rect.y + 44, rect.w - 2 * _MARGIN, rect.h - 90)
+        self._heading(painter, 1, "Command cells choose a direction", room.x, room.y + 12)
+        box = FRect(room.x, room.y + 26, room.w, 0)
+        if command.cells and not command.stands_in:
+            box.h = min(0.33 * room.h, 230)
+            pygame.draw.rect(painter.canvas, RULE, painter.pixels(box), 1, 6)
+            self._add_graph(painter, command, box.inflate(-8, -4))
+        drives = self._add_drives(painter, box, driven)
+        below = FRect(room.x, drives[0].bottom + 8, room.w, room.bottom - drives[0].bottom - 8)
+        if isinstance(motor, SegmentCircuit):
+            self._add_segments(painter, below, drives, driven)
+        else:
+            self._add_other_motor(painter, below, drives, driven)
+        self._draw_legend(painter, FRect(room.x, room.bottom + 4, room.w, 40))
+        self._index()
+
+    def _heading(self, painter: Painter, number: int, text: str, x: float, y: float) -> FRect:
+        painter.box(FRect(x, y - 8, 16, 16), ACCENT, radius=8)
+        painter.text(str(number), (x + 8, y), "center", WHITE, SMALL, bold=True)
+        return painter.text(text, (x + 22, y), size=12)
+
+    def _add_graph(self, painter: Painter, circuit: Circuit, rect: FRect) -> None:
+        cells, self._wires[circuit] = wiring.graph(painter, circuit, rect)
+        self._cells += cells
+
+    def _add_drives(self, painter: Painter, box: FRect, driven: str) -> list[FRect]:
+        """Draw the command circuit's two outputs. A plain switch's are its own two cells."""
+        command, rects = self._live.simulation.command, []
+        for direction, cell, kind, share in _DRIVES:
+            at = (box.x + share * box.w, box.bottom + (22 if box.h else 14))
+            drive = wiring.pill(painter, command, cell, at, f"{cell}: {direction}")
+            if box.h or cell not in command.cells:
+                drive = wiring.pill(painter, command, cell, at, f"{direction} drive")
+                painter.box(drive.rect, _LIT if kind == driven else BAR, RULE, 3)
+                painter.text(drive.label, at, "center", size=SMALL)
+                path = [(at[0], box.bottom), (at[0], drive.rect.top - 1)]
+                wiring.wire(painter, path, "excitatory", 1 + (kind == driven))
+            else:
+                self._cells.append(drive)
+            rects.append(drive.rect)
+        return rects
+
+    def _add_segments(
+        self, painter: Painter, room: FRect, drives: list[FRect], driven: str
+    ) -> None:
+        motor = self._live.simulation.motor
+        self._heading(painter, 2, "Motor neurons contract the muscles", room.x + 16, room.y + 12)
+        rect = FRect(room.x, room.y + 28, room.w, min(room.h - 76, 330))
+        self._body = FRect(0, 0, rect.w - 92, min(0.22 * rect.h, 52)).move_to(center=rect.center)
+        cells, rows = wiring.ladder(painter, motor, rect, self._body, driven)
+        self._cells += cells
+        ends = (("A", drives[0], rect.left + 3, 1), ("B", drives[1], rect.right - 3, -1))
+        for kind, drive, x, inwards in ends:
+            colour, width = (style.ORANGE, 2.5) if kind == driven else (RULE, 2)
+            start = drive.midleft if inwards > 0 else drive.midright
+            painter.line([start, (x, start[1]), (x, rows[f"V{kind}"])], colour, width)
+            for row in (f"D{kind}", f"V{kind}"):
+                along = [cell.rect.centerx for cell in cells if cell.name.startswith(row)]
+                painter.line([(x, rows[row]), (along[::inwards][-1], rows[row])], colour, width)
+                self._cells.append(wiring.pill(painter, motor, row, (x + 22 * inwards, rows[row])))
+        y = rect.bottom + 16
+        self._heading(painter, 3, "The bend feeds back through", room.x, y)
+        receptors = wiring.pill(painter, motor, RECEPTORS, (0, y), "stretch receptors")
+        receptors.rect.left = room.x + 28 + painter.measure("The bend feeds back through", 12)[0]
+        self._cells.append(receptors)
+        note = "B cells feel the body behind them, A cells the body ahead."
+        painter.text(note, (room.x + 22, y + 20), colour=MUTED, size=SMALL)
+
+    def _add_other_motor(
+        self, painter: Painter, room: FRect, drives: list[FRect], driven: str
+    ) -> None:
+        motor = self._live.simulation.motor
+        for drive, kind in zip(drives, "AB", strict=True):
+            path = [drive.midbottom, (drive.centerx, room.y + 4)]
+            wiring.wire(painter, path, "excitatory", 1 + (kind == driven))
+        title = (
+            f"{len(motor.cells)} neurons respond" if motor.cells else "This model has no neurons"
+        )
+        self._heading(painter, 2, title, room.x, room.y + 16)
+        rect = FRect(room.x, room.y + 30, room.w, min(room.h - 100, 340) * bool(motor.cells))
+        self._body = FRect(room.x + 46, rect.bottom + 30, room.w - 92, 38)
+        if len(motor.cells) > MOST_NAMED:
+            rect = FRect(self._body.x, rect.y, self._body.w + 42, rect.h)
+            self._body.w += 14
+            self._draw_bands(painter, motor, rect)
+        if motor.cells:
+            self._add_graph(painter, motor, rect)
+        self._heading(painter, 3, "The muscles bend the body", room.x, rect.bottom + 14)
+
+    def _draw_bands(self, painter: Painter, motor: Circuit, rect: FRect) -> None:
+        if self._live.simulation.model.motor.kind != "connectome":
+            return
+        for index, role in enumerate(ROLE_NAMES):
+            height = rect.h / len(ROLE_NAMES)
+            band = FRect(rect.x - 46, rect.y + index * height, rect.w + 50, height)
+            painter.fill(band.move_to(height=1), RULE)
+            painter.text(role, band.midleft, colour=MUTED, size=SMALL)
+
+    def _draw_legend(self, painter: Painter, rect: FRect) -> None:
+        for end, anchor, x in (("head", "midright", -4), ("tail", "midleft", self._body.w + 4)):
+            painter.text(end, (self._body.x + x, self._body.centery), anchor, MUTED, SMALL)
+        painter.fill(FRect(rect.x - _MARGIN, rect.y - 2, rect.w + 2 * _MARGIN, 1), RULE)
+        states = (("quiet", 0, ""), ("active", _LEVELS, ""), ("ablated", 0, "ablated"))
+        columns = rect.x + rect.w * np.array([0, 0.22, 0.44, 0.74])
+        for x, (kind, (_, label)) in zip(columns, WIRES.items(), strict=True):
+            wiring.wire(painter, [(x, rect.y + 11), (x + 18, rect.y + 11)], kind)
+            painter.text(label, (x + 24, rect.y + 11), size=SMALL)
+        for x, (label, *look) in zip(
+            columns, (*states, ("stimulated", 0, "stimulated")), strict=True
+        ):
+            place = FRect(x + 2, rect.y + 22, 14, 14)
+            painter.canvas.blit(self._picture(painter, place, "", *look), painter.pixels(place))
+            painter.text(label, (x + 24, place.centery), size=SMALL)
+
+    def _index(self) -> None:
+        """Work out which of its circuit's values light each cell, and what a click on it does."""
+        self._lit, self._hotspots = [], []
+        for cell in self._cells:
+            circuit, members = self._live.cells(cell.circuit, cell.name)
+            places = [circuit.cells.index(name) for name in members if name in circuit.cells]
+            self._lit.append((cell, circuit, frozenset(members), places))
+            if members:
+                self._hotspots.append(
+                    Hotspot(
+                        self._spot_name(cell),
+                        cell.rect.inflate(2, 2),
+                        functools.partial(self._describe, cell, circuit, places),
+                        functools.partial(self._use, cell, ""),
+                        functools.partial(self._use, cell, "Stimulate"),
+                    )
+                )
+
+    def _spot_name(self, cell: Cell) -> str:
+        in_motor = cell.circuit is self._live.simulation.motor
+        return f"{'motor' if in_motor else 'command'} {cell.name}"
+
+    def _use(self, cell: Cell, tool: str) -> None:
+        tool = "Ablate" if cell.name == RECEPTORS else tool or self.tool
+        self._say(_TOOLS[tool][0](self._live, cell.circuit, cell.name))
+
+    def _describe(self, cell: Cell, circuit: Circuit, places: list[int]) -> str:
+        if not places:
+            return "Click to cut or mend every stretch receptor."
+        voltage = f"{circuit.voltages()[places].mean():.2f} {circuit.voltage_unit}".strip()
+        whose = f"{cell.name}, mean of {len(places)} cells" if places[1:] else cell.name
+        text = f"{whose}: {voltage}."
+        for kind, verb in (("excitatory", "Excites"), ("inhibitory", "Inhibits")):
+            wires = cell.circuit.diagram().connections
+            if targets := [w.receiver for w in wires if (w.sender, w.kind) == (cell.name, kind)]:
+                text += f" {verb} {', '.join(targets)}."
+        return f"{text} Click to {_TOOLS[self.tool][1]} it."
+
+    # What changes in every frame
+
+    def _draw_tools(self, painter: Painter, rect: FRect) -> None:
+        x = rect.right - _MARGIN
+        for tool, (_, verb) in reversed(_TOOLS.items()):
+            width = painter.measure(tool, 12)[0] + 16
+            x -= width
+            choose = functools.partial(setattr, self, "tool", tool)
+            hint = f"Then click to {verb} a cell. A right click always stimulates."
+            spot = Hotspot(tool, FRect(x, rect.y + 8, width, 24), hint, choose)
+            painter.button(spot, tool, tool == self.tool, 12)
+            x -= 4
+        painter.text("Click a cell to", (x - 4, rect.y + 20), "midright", MUTED, 12)
+
+    def _draw_body(self, painter: Painter) -> None:
+        body = self._body
+        x = body.x + body.w * anatomy.STATIONS
+        curve = np.column_stack([x, np.full_like(x, body.centery)]) * painter.scale
+        widths = anatomy.PROFILE * body.h / 2 * painter.scale
+        texture = anatomy.stained(self._live.muscles, dorsal_left=True)
+        anatomy.draw_body(painter.canvas, curve, widths, texture)
+        hint = "The body, laid straight: dorsal muscles above, ventral muscles below."
+        painter.hotspots.append(Hotspot("muscles", body, hint))
+
+    def _highlight(self, painter: Painter) -> None:
+        """Bring out the wires of the cell under the pointer."""
+        if not painter.hovered.startswith(("motor ", "command ")):
+            return
+        for cell in (cell for cell in self._cells if self._spot_name(cell) == painter.hovered):
+            rects = {c.name: c.rect for c in self._cells if c.circuit is cell.circuit}
+            for sender, receiver, kind in self._wires.get(cell.circuit, ()):
+                if cell.name in (sender, receiver):
+                    wiring.connect(painter, rects[sender], rects[receiver], kind, 2)
+
+    def _picture(self, painter: Painter, rect: FRect, label: str, level: int, mark: str) -> Surface:
+        key = (*rect.size, label, level, mark)
+        if key not in self._pictures:
+            fill = RULE if mark == "ablated" else mix(WHITE, _LIT, level / _LEVELS)
+            edge, pen = (INK, 2.4) if mark == "stimulated" else (MUTED if level else FAINT, 1)
+            picture = painter.rounded(rect, fill, edge, rect.h / 2, pen).copy()
+            middle = picture.get_frect().center
+            size = 9.5 if label.isdigit() else SMALL
+            letters = painter.lettered(label, size, False, MUTED if mark == "ablated" else INK)
+            picture.blit(letters, letters.get_rect(center=middle))
+            if mark == "ablated":
+                area = picture.get_frect().inflate(-0.3 * picture.height, -0.3 * picture.height)
+                for ends in ((area.topleft, area.bottomright), (area.bottomleft, area.topright)):
+                    pygame.draw.line(picture, INK, *ends, max(round(1.3 * painter.scale), 1))
+            self._pictures[key] = picture
+        return self._pictures[key]
+
+    def _draw_cells(self, painter: Painter) -> None:
+        simulation, scale, blits = self._live.simulation, painter.scale, []
+        levels = {
+            circuit: (np.clip(np.nan_to_num(circuit.activity()), 0, 1) * _LEVELS).tolist()
+            for circuit in (simulation.motor, simulation.command)
+        }
+        for cell, circuit, members, places in self._lit:
+            level, mark = round(sum(levels[circuit][i] for i in places) / (len(places) or 1)), ""
+            if members and members <= circuit.ablated:
+                mark = "ablated"
+            elif not members.isdisjoint(circuit.stimulated):
+                mark = "stimulated"
+            picture = self._picture(painter, cell.rect, cell.label, level, mark)
+            blits.append((picture, (round(cell.rect.x * scale), round(cell.rect.y * scale))))
+        painter.canvas.fblits(blits)

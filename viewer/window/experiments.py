@@ -1,0 +1,109 @@
+"""The controls that only a live worm has: touches, dragging, posts, and other models and worlds."""
+
+import functools
+from collections.abc import Callable
+
+from embodied_worm.body import AGAR, WATER
+from embodied_worm.controllers.switch import Switch
+from embodied_worm.viewer.window.bench import Bench
+from embodied_worm.viewer.window.circuit_panel import CircuitPanel
+from embodied_worm.viewer.window.controls import Action, Controls, Menu
+from embodied_worm.viewer.window.live import Live
+from embodied_worm.viewer.window.painter import Point
+
+_TOUCHES = {"head": "Touched the head.", "tail": "Touched the tail.", "tap": "Tapped the plate."}
+
+
+class Experiments(Controls):
+    def __init__(self, bench: Bench, live: Live) -> None:
+        super().__init__(bench)
+        self.live, self.circuit_panel = live, CircuitPanel(live, bench.say)
+        self._link: int | None = None  # under the pointer when its button went down
+        worm = [
+            Action("Touch head", "h", "Touch the head", lambda: self._touch("head")),
+            Action("Touch tail", "t", "Touch the tail", lambda: self._touch("tail")),
+            Action("Tap plate", "k", "Tap the plate", lambda: self._touch("tap")),
+            Action("Drop post", "p", "Drop a post at the next click", self._offer_post),
+            Action("Restore", "u", "Restore all ablated cells", self._restore),
+            Action("Water", "w", "Put the worm in water", lambda: live.set_medium(WATER)),
+            Action("Agar", "a", "Put the worm on agar", lambda: live.set_medium(AGAR)),
+            Action("Model", "m", "The next model", lambda: self._next("Model")),
+            Action("Command", "c", "The next command circuit", lambda: self._next("Command")),
+            Action("Arena", "e", "The next arena", lambda: self._next("Arena")),
+        ]
+        self.groups = {"Experiment": worm, **self.groups}
+        self.gestures = [
+            ("Click the worm", "Touch its head or tail"),
+            ("Drag the worm", "Pull it about"),
+            ("Right-click the plate", "Drop a post"),
+            ("Click a cell", "Ablate, stimulate or plot it"),
+            ("Right-click a cell", "Stimulate it"),
+            *self.gestures,
+        ]
+
+    def menus(self) -> dict[str, Menu]:
+        live, command = self.live, self.live.simulation.model.command.kind
+        return super().menus() | {
+            "Model": Menu(live.name, list(live.models), self._loading(live.set_model)),
+            "Command": Menu(command, list(live.commands), self._loading(live.set_command)),
+            "Arena": Menu(live.arena.name, list(live.arenas), self._enter),
+        }
+
+    def _loading(self, install: Callable[[str], None]) -> Callable[[str], None]:
+        def load(name: str) -> None:
+            self.bench.announce(f"Loading {name}…")
+            self.bench.stage.pulled = None
+            install(name)
+            if self.bench.divergence:
+                self.bench.reset()
+
+        return load
+
+    def _enter(self, arena: str) -> None:
+        self.bench.reset(functools.partial(self.live.reset, arena))
+
+    def _next(self, name: str) -> None:
+        menu = self.menus()[name]
+        menu.choose(menu.choices[(menu.choices.index(menu.chosen) + 1) % len(menu.choices)])
+
+    def _restore(self) -> None:
+        self.bench.say(self.live.restore_all())
+
+    def _touch(self, where: str) -> None:
+        simulation, message = self.live.simulation, _TOUCHES[where]
+        simulation.touch(where)
+        if isinstance(simulation.command, Switch):
+            message += " This command has no touch cells: choose touch or tap under Command."
+        self.bench.say(message)
+
+    def _offer_post(self) -> None:
+        self.bench.placing_post = not self.bench.placing_post
+        if self.bench.placing_post:
+            self.bench.say("Click the plate to drop a post.")
+
+    def _right_click(self) -> None:
+        self.bench.placing_post, self.bench.message = False, ""
+        self.live.add_post(*self.bench.stage.to_world(self.bench.painter.pointer).tolist())
+
+    def _grab(self) -> None:
+        super()._grab()
+        self._link = self.bench.stage.link_at(self._pressed)
+
+    def _move(self, pointer: Point) -> None:
+        if self._link is None:
+            super()._move(pointer)
+            return
+        x, y = target = self.bench.stage.to_world(pointer)
+        self.live.simulation.pull(self._link, (float(x), float(y)))
+        self.bench.stage.pulled = (self._link, target)
+
+    def _let_go(self) -> None:
+        if self._moved:
+            self.bench.stage.pulled = None
+            self.live.simulation.pull(None)
+        elif self.bench.placing_post:
+            self._right_click()
+        elif self._link is not None:
+            self._touch(
+                "head" if self._link < self.live.simulation.model.body.links / 2 else "tail"
+            )

@@ -1,0 +1,172 @@
+"""A running simulation, and what the window can do to it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from embodied_worm.arena import ARENAS, Arena
+from embodied_worm.body import Medium
+from embodied_worm.cells import with_single_cells
+from embodied_worm.circuits import Circuit, CommandParameters
+from embodied_worm.controllers.catalogue import COMMANDS
+from embodied_worm.controllers.model_files import PRESETS, load_model
+from embodied_worm.controllers.running import prepare, with_command
+from embodied_worm.errors import DivergenceError, InputError
+from embodied_worm.model import Model
+from embodied_worm.simulation import FRAME_TIME, Simulation
+from embodied_worm.track import Track
+from embodied_worm.viewer.window.source import History, Source
+
+
+class Live(Source):
+    """`setup` is what a reset gives `prepare` again: dt, stimuli, ablate and stimulate."""
+
+    def __init__(self, simulation: Simulation, name: str, **setup: Any) -> None:
+        self.name, self._setup = name, setup
+        model, arena = simulation.model, simulation.arena
+        self._first_circuits = (model.motor, model.command)
+        # What the menus offer. The command line's own choices stay among them.
+        self.models: dict[str, Any] = {**PRESETS, name: model}
+        self.commands: dict[str, str | CommandParameters] = {kind: kind for kind in COMMANDS}
+        self.commands[model.command.kind] = model.command
+        self.arenas: dict[str, Arena] = {**ARENAS, arena.name: arena}
+        self._command_chosen = False
+        self._begin(simulation)
+
+    def _begin(self, simulation: Simulation) -> None:
+        self.simulation, self.history = simulation, History(0)
+        self._divergence: DivergenceError | None = None
+        self._until_sample = FRAME_TIME
+        self._rewired()
+
+    def _rewired(self) -> None:
+        motor, command = self.simulation.motor, self.simulation.command
+        signals = dict.fromkeys(motor.cells, motor.voltage_unit)
+        for cell in command.cells:
+            signals[f"command {cell}" if cell in signals else cell] = command.voltage_unit
+        if signals != self.signals:
+            self._offer(signals)
+        self.history.signals = np.full((len(self.history.times), len(signals)), np.nan)
+        self._names = {c: with_single_cells(c.classes) for c in (motor, command)}
+        self._steady_since = self.simulation.time
+        self._look()
+
+    def _look(self) -> None:
+        simulation = self.simulation
+        self.time, self.points = simulation.time, simulation.points
+        self.muscles, self.touching = simulation.muscles, simulation.touching
+        self.arena, self.medium = simulation.arena, simulation.model.medium
+        self.length, self.radius = simulation.model.body.length, simulation.model.body.radius
+        self.behaviour, self.imposed = simulation.behaviour, tuple(simulation.imposed)
+
+    def _check(self) -> None:
+        if self._divergence:
+            raise self._divergence
+
+    def advance(self, seconds: float) -> None:
+        """Run on, sampling at even intervals of simulated time whatever the frame rate."""
+        self._check()
+        simulation, samples = self.simulation, []
+        last = self.history.times[-1] if len(self.history.times) else -1.0
+        try:
+            while seconds > 0:
+                piece = min(seconds, self._until_sample)
+                simulation.advance(piece)
+                seconds, self._until_sample = seconds - piece, self._until_sample - piece
+                if self._until_sample < 1e-9:
+                    self._until_sample += FRAME_TIME
+                    if simulation.time > last:
+                        last = simulation.time
+                        voltages = [simulation.motor.voltages(), simulation.command.voltages()]
+                        samples.append((last, simulation.points, np.concatenate(voltages)))
+        except DivergenceError as error:
+            self._divergence = error  # the last sound picture stays on show
+            raise
+        if samples:
+            self.history.extend(*map(np.array, zip(*samples, strict=True)))
+        self._look()
+
+    def step(self) -> None:
+        self.advance(FRAME_TIME)
+
+    def recent(self) -> Track:
+        return Track(self.history.times, self.history.points).between(self._steady_since)
+
+    def reset(self, arena: str | None = None) -> None:
+        """Start again with the present model, and without what was done to it in the window."""
+        self._restart(self.simulation.model, arena or self.arena.name)
+
+    def _restart(self, model: Model, arena: str) -> None:
+        old, setup = self.simulation, dict(self._setup)
+        if (model.motor, model.command) != self._first_circuits:
+            setup |= {"ablate": (), "stimulate": None}  # they name cells of other circuits
+        place = self.arenas[arena]
+        self._begin(prepare(model, engine=old.engine, seed=old.seed, arena=place, **setup))
+
+    def _install(self, model: Model) -> None:
+        if self._divergence:  # its posture is of no more use
+            self._restart(model, self.arena.name)
+        else:
+            self.simulation.set_model(model)
+            self._rewired()
+
+    def set_model(self, name: str) -> None:
+        """Swap the worm, but keep its medium, and its command circuit if that was chosen here."""
+        old, model = self.simulation.model, load_model(self.models[name])
+        command = old.command if self._command_chosen else model.command
+        self._install(dataclasses.replace(model, medium=old.medium, command=command))
+        self.name = name
+
+    def set_command(self, name: str) -> None:
+        self._install(with_command(self.simulation.model, self.commands[name]))
+        self._command_chosen = True
+
+    def set_medium(self, medium: Medium) -> None:
+        self._check()
+        if medium != self.medium:
+            self.simulation.set_medium(medium)
+            self._steady_since = self.time
+            self._look()
+
+    def add_post(self, x: float, y: float) -> None:
+        self._check()
+        self.simulation.add_post(x, y)
+        self._look()
+
+    def cells(self, circuit: Circuit, name: str) -> tuple[Circuit, tuple[str, ...]]:
+        """Return the cells that a name in a circuit's diagram stands for, and whose they are."""
+        motor, command = self.simulation.motor, self.simulation.command
+        if circuit is command and command.stands_in and name in self._names[motor]:
+            circuit = motor
+        return circuit, self._names[circuit].get(name, ())
+
+    def toggle_ablation(self, circuit: Circuit, name: str) -> str:
+        circuit, cells = self.cells(circuit, name)
+        if circuit.ablated.issuperset(cells):
+            self.simulation.restore([name])
+            return f"Restored {name}."
+        self.simulation.ablate([name])
+        return f"Ablated {name}. Click it again to restore it."
+
+    def toggle_current(self, circuit: Circuit, name: str) -> str:
+        circuit, cells = self.cells(circuit, name)
+        if any(cell in circuit.stimulated for cell in cells):
+            self.simulation.stimulate({name: 0})
+            return f"Stopped stimulating {name}."
+        self.simulation.stimulate({name: circuit.typical_stimulus})
+        return f"Stimulating {name} with a current of {circuit.typical_stimulus:g}."
+
+    def toggle_trace(self, circuit: Circuit, name: str) -> str:
+        circuit, cells = self.cells(circuit, name)
+        if not cells or cells[0] not in self.signals:
+            raise InputError(f"{name} has no voltage to plot.")
+        signal = cells[len(cells) // 2]
+        if circuit is self.simulation.command and f"command {signal}" in self.signals:
+            signal = f"command {signal}"
+        self.plot(signal)
+        return f"{'Plotting' if signal in self.plotted else 'No longer plotting'} {signal}."
+
+    def restore_all(self) -> str:
+        self.simulation.restore([cell for circuit in self._names for cell in circuit.ablated])
+        return "Restored every ablated cell."

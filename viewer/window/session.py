@@ -1,0 +1,182 @@
+"""Running the bench: in a window at the wall clock's pace, or with no display at full speed."""
+
+import contextlib
+import math
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pygame
+from numba.core import event as numba_events
+
+from embodied_worm.progress import Progress, note
+from embodied_worm.viewer.window import capture, overlays, screen
+from embodied_worm.viewer.window.bench import Bench
+from embodied_worm.viewer.window.controls import Controls
+from embodied_worm.viewer.window.experiments import Experiments
+from embodied_worm.viewer.window.live import Live
+from embodied_worm.viewer.window.painter import BAR, USUAL_ROOM, Painter
+from embodied_worm.viewer.window.replay import Replay
+
+SMALLEST, UNWATCHED_SECONDS = (640, 440), 10.0
+_FPS = 60
+_LONGEST_TICK = 0.1  # s: a machine that falls behind plays more slowly instead of stalling
+_COMPILING = "Compiling for this machine. This happens once and takes some seconds…"
+
+
+def controls_for(bench: Bench) -> Controls:
+    return Experiments(bench, bench.source) if isinstance(bench.source, Live) else Controls(bench)
+
+
+@contextlib.contextmanager
+def display() -> Iterator[bool]:
+    """Start pygame, and yield whether there is a screen that someone could look at."""
+    if sys.platform == "linux" and not {"WAYLAND_DISPLAY", "XDG_RUNTIME_DIR"} & set(os.environ):
+        os.environ.setdefault("SDL_VIDEODRIVER", "x11,kmsdrm")  # Wayland would print an error
+    try:
+        pygame.display.init()
+    except pygame.error:
+        os.environ["SDL_VIDEODRIVER"] = "dummy"
+        pygame.display.init()
+    try:
+        yield pygame.display.get_driver() not in ("dummy", "offscreen", "evdev")
+    finally:
+        pygame.display.quit()
+
+
+def default_size(visible: bool) -> tuple[int, int]:
+    """Return the usual size, grown on a large screen and cut down on a small one."""
+    if not visible:
+        return USUAL_ROOM
+    width, height = pygame.display.get_desktop_sizes()[0]
+    growth = max(min(width / 1920, height / 1200), 1)
+    return (
+        max(int(min(USUAL_ROOM[0] * growth, 0.95 * width)), SMALLEST[0]),
+        max(int(min(USUAL_ROOM[1] * growth, 0.88 * height)), SMALLEST[1]),
+    )
+
+
+class Window(numba_events.Listener):
+    """The bench on a screen. It hears from numba when compiling starts, and says so."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench, self._controls = bench, controls_for(bench)
+        self._window = pygame.Window("embodied-worm", bench.painter.canvas.size, resizable=True)
+        self._window.minimum_size = SMALLEST
+        self._window.get_surface().fill(BAR)
+        self._behind_notice: pygame.Surface | None = None
+        pygame.key.set_repeat(350, 40)
+        bench.announce = self.announce
+
+    def announce(self, text: str) -> None:
+        """Lay a line over the last whole frame. The bench's own canvas may be half drawn."""
+        surface = self._window.get_surface()
+        self._behind_notice = self._behind_notice or surface.copy()
+        painter = Painter(surface.size)
+        painter.canvas.fill(BAR)
+        painter.canvas.blit(self._behind_notice)
+        painter.bubble(text, "center", painter.room.center, painter.room.w / 2)
+        surface.blit(painter.canvas)
+        self._window.flip()
+
+    def on_start(self, event: Any) -> None:
+        pygame.event.pump()  # or the system would take the window for hung
+        self.announce(_COMPILING)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+    def frame(self, seconds: float, most: float = math.inf) -> None:
+        """Answer the waiting events, let `seconds` pass and show the result."""
+        bench = self._bench
+        self._controls.handle(pygame.event.get())
+        bench.tick(seconds, most)
+        screen.draw(self._controls)
+        with bench.reporting():
+            bench.capture()
+        overlays.draw_pointer_aids(self._controls)
+        self._window.get_surface().blit(bench.painter.canvas)
+        self._window.flip()
+        self._behind_notice = None
+
+    def run(self, seconds: float) -> None:
+        bench, clock = self._bench, pygame.Clock()
+        with numba_events.install_listener("numba:compile", self):
+            self.announce("Starting…")
+            self.frame(0.0)
+            while not bench.closed and bench.played < seconds - 1e-9:
+                # A video's frames are evenly spaced, even if the machine cannot keep up.
+                fps = bench.recorder.fps if bench.recorder else _FPS
+                elapsed = min(clock.tick(fps) / 1000, _LONGEST_TICK)
+                self.frame(1 / fps if bench.recorder else elapsed, seconds - bench.played)
+                if seconds < math.inf and (bench.ended or bench.divergence):
+                    break
+        screen.draw(self._controls)
+
+
+def _run_unwatched(bench: Bench, seconds: float) -> None:
+    controls = controls_for(bench)
+    with Progress("Recording" if bench.recorder else "Simulating", seconds, "s") as progress:
+        while True:
+            tick = 1 / bench.recorder.fps if bench.recorder else _LONGEST_TICK
+            bench.tick(tick, seconds - bench.played)
+            done = bench.closed or bench.paused or bench.played >= seconds - 1e-9
+            if bench.recorder or done:
+                screen.draw(controls)
+                bench.capture()
+            if done:
+                return
+            progress.update(bench.played)
+
+
+@contextlib.contextmanager
+def _closing_on_signals(bench: Bench) -> Iterator[None]:
+    """Let Ctrl-C close the bench between frames, so that a video is kept. A second one is final."""
+    in_charge = threading.current_thread() is threading.main_thread()
+    before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if in_charge}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    def close(*_: object) -> None:
+        bench.closed = True
+        restore()
+
+    for number in before:
+        signal.signal(number, close)
+    try:
+        yield
+    finally:
+        restore()
+
+
+def watch(
+    bench: Bench, visible: bool, seconds: float | None, record: Path | None, screenshot: Path | None
+) -> None:
+    """Run until the window is closed or `seconds` have been played, and save what was asked for."""
+    if seconds is None:
+        seconds = math.inf if visible else UNWATCHED_SECONDS
+        if record and not visible and isinstance(bench.source, Replay):
+            seconds = bench.source.duration
+    if not visible and not record and not screenshot:
+        note("There is no display, so the worm goes into a video instead.")
+        record, bench.bare = capture.unused_name(".mp4"), True
+    with _closing_on_signals(bench):
+        if record:
+            bench.recorder = capture.Recorder(record, bench.painter.canvas.size)
+        try:
+            if visible:
+                Window(bench).run(seconds)
+            else:
+                _run_unwatched(bench, seconds)
+            if screenshot:
+                bench.save_picture(screenshot)
+        finally:
+            bench.finish_recording()
+    if bench.divergence and seconds < math.inf:
+        raise bench.divergence

@@ -1,0 +1,200 @@
+"""The plate: the worm, its trail and the arena, seen through a camera that can follow."""
+
+import math
+
+import numpy as np
+import pygame
+from pygame import FRect
+
+from embodied_worm.arena import POST_RADIUS, WALL_RADIUS
+from embodied_worm.arrays import Array
+from embodied_worm.viewer import style
+from embodied_worm.viewer.window import anatomy
+from embodied_worm.viewer.window.painter import (
+    ACCENT,
+    INK,
+    MUTED,
+    SMALL,
+    Painter,
+    Point,
+    darken,
+    joined,
+    mix,
+    rgb,
+)
+from embodied_worm.viewer.window.replay import Ghost
+from embodied_worm.viewer.window.source import TRAIL_TIME, Source, firmness
+
+_AGAR, _WATER, _SHADE, _OBSTACLE = "#F3EBD3", "#E1F0F6", "#5E5036", "#77808A"
+_ZOOMS = (0.08, 6.0)
+_VIEW = (1.9, 1.25)  # body lengths that fit across and down at zoom 1
+_FOLLOW_TIME = 0.5  # s
+_TILE = 5.0  # body lengths after which the specks in the agar repeat
+_SPECKS = np.random.default_rng(0).random((900, 4))  # x, y, size, darkness
+_GRIP = 12  # points from the body within which the mouse catches it
+
+
+class Stage:
+    def __init__(self, source: Source, ghost: Ghost | None) -> None:
+        self.source, self.ghost = source, ghost
+        self.rect = FRect(0, 0, 1, 1)
+        self.zoom, self.following = 1.0, True
+        self.pulled: tuple[int, Array] | None = None  # a link, and where it is being pulled to
+        self.centre = np.zeros(2)
+        self._lost = True
+
+    # The camera
+
+    @property
+    def magnification(self) -> float:
+        """Points on the screen for each unit of length."""
+        return self.zoom * min(self.rect.w / _VIEW[0], self.rect.h / _VIEW[1]) / self.source.length
+
+    def to_screen(self, places: Array) -> Array:
+        return (places - self.centre) * (self.magnification, -self.magnification) + self.rect.center
+
+    def to_world(self, point: Point) -> Array:
+        return np.subtract(point, self.rect.center) * (1, -1) / self.magnification + self.centre
+
+    def follow(self, seconds: float) -> None:
+        """Ease towards the worm, and never let it get far from the middle."""
+        points = self.source.points
+        if points is None or self.pulled or not (self.following or self._lost):
+            return
+        lag = (self.centre - points.mean(axis=0)) * math.exp(-seconds / _FOLLOW_TIME)
+        most = 0.0 if self._lost else 0.2 * self.source.length / self.zoom
+        self.centre = points.mean(axis=0) + lag * min(most / (np.hypot(*lag) + 1e-12), 1)
+        self._lost = False
+
+    def find_worm(self) -> None:
+        self._lost = True
+
+    def pan(self, by: Point) -> None:
+        self.following = False
+        self.centre = self.centre - np.multiply(by, (1, -1)) / self.magnification
+
+    def zoom_by(self, factor: float, about: Point | None = None) -> None:
+        about = self.rect.center if about is None or self.following else about
+        before = self.to_world(about)
+        self.zoom = min(max(self.zoom * factor, _ZOOMS[0]), _ZOOMS[1])
+        self.centre = self.centre + before - self.to_world(about)
+
+    def link_at(self, point: Point) -> int | None:
+        """Return the link that is under a point of the screen."""
+        if (points := self.source.points) is None:
+            return None
+        distances = np.hypot(*(self.to_screen((points[1:] + points[:-1]) / 2) - point).T)
+        reach = max(self.source.radius, self.source.length / len(distances) / 2)
+        near = distances.min() < reach * self.magnification + _GRIP
+        return int(distances.argmin()) if near else None
+
+    # Drawing
+
+    def draw(self, painter: Painter, rect: FRect, placing_post: bool) -> None:
+        self.rect, source = rect, self.source
+        self._surface, self._scale = painter.region(rect), painter.scale
+        self._unit = self.magnification * painter.scale  # pixels
+        firm = round(firmness(source.medium), 1) if source.medium else 1.0
+        self._paper = mix(_WATER, _AGAR, firm)
+        painter.keep("plate", firm, rect, self._draw_plate)
+        self._draw_specks()
+        self._draw_trail(source.history.trail, source.time, _SHADE, 0.25 + 0.35 * firm)
+        if self.ghost and not self.ghost.pinned:
+            trail = self.ghost.replay.history.trail
+            if (path := self.ghost.placed(trail[:, 1:])) is not None:
+                trail = np.column_stack([trail[:, 0], path])
+                self._draw_trail(trail, self.ghost.replay.time, anatomy.GHOST, 0.2)
+        self._draw_arena()
+        if placing_post and rect.collidepoint(painter.pointer):
+            at = np.tile(self._pixels(self.to_world(painter.pointer)), (1, 2))
+            self._darken(at, POST_RADIUS * self._unit, _OBSTACLE, strength=0.4)
+        painter.canvas.set_clip(painter.pixels(rect))
+        self._draw_worms(painter)
+        painter.canvas.set_clip(None)
+        self._draw_key(painter)
+
+    def _pixels(self, places: Array) -> Array:
+        return (self.to_screen(places) - self.rect.topleft) * self._scale
+
+    def _darken(self, ends: Array, radius: float | Array, ink: str, **edge: float | Array) -> None:
+        darken(self._surface, ends, radius, ink, self._paper, **edge)
+
+    def _draw_plate(self) -> None:
+        """Fill the stage as a microscope lights it: a little dimmer towards the corners."""
+        across = np.linspace(-1, 1, 48) ** 2
+        light = rgb(self._paper) * (1 - 0.022 * (across[:, None] + across))[..., None]
+        small = pygame.surfarray.make_surface(light.round().astype(np.uint8))
+        self._surface.blit(pygame.transform.smoothscale(small, self._surface.size))
+
+    def _draw_specks(self) -> None:
+        """Scatter specks over the plate, against which a followed worm is seen to move."""
+        tile = _TILE * self.source.length * 2 ** max(math.ceil(-math.log2(2 * self.zoom)), 0)
+        places = self.centre + (_SPECKS[:, :2] * tile - self.centre + tile / 2) % tile - tile / 2
+        radii = (0.5 + 2 * _SPECKS[:, 2] ** 4) * self._scale * max(self.zoom, 0.7)
+        at = np.tile(self._pixels(places), 2)
+        self._darken(at, radii, _SHADE, blur=1 + radii, strength=0.1 + 0.2 * _SPECKS[:, 3])
+
+    def _draw_trail(self, trail: Array, now: float, ink: str, width: float) -> None:
+        trail = trail[np.diff(np.floor(trail[:, 0] / 0.08), prepend=-1) > 0]
+        ends = joined(self._pixels(trail[:, 1:]))
+        fresh = np.clip(1 - (now - trail[1:, 0]) / TRAIL_TIME, 0, 1)
+        unbroken = np.hypot(*(ends[:, 2:] - ends[:, :2]).T) < 0.3 * self.source.length * self._unit
+        radius = max(width * self.source.radius * self._unit, self._scale)
+        self._darken(ends[unbroken], radius, ink, blur=radius, strength=0.17 * fresh[unbroken])
+
+    def _draw_arena(self) -> None:
+        arena = self.source.arena
+        for wall in arena.walls:
+            self._darken(joined(self._pixels(np.array(wall))), WALL_RADIUS * self._unit, _OBSTACLE)
+        if arena.posts:
+            posts = np.array(arena.posts)
+            self._darken(
+                np.tile(self._pixels(posts[:, :2]), 2), posts[:, 2] * self._unit, _OBSTACLE
+            )
+
+    def _draw_worms(self, painter: Painter) -> None:
+        source = self.source
+        widths = anatomy.PROFILE * source.radius * self._unit
+        if source.points is None:
+            painter.text("No centreline in this frame", self.rect.center, "center", MUTED)
+            return
+        curve = self._pixels(anatomy.smoothed(source.points))
+        depth = 0.25 * widths.max()
+        shadow = joined(curve[::4] + depth * np.array([0.5, 0.8]))
+        self._darken(shadow, widths[2::4] + depth / 2, _SHADE, blur=1 + 3 * depth, strength=0.3)
+        ends = zip(source.touching, (curve[0], curve[-1]), strict=True)
+        for tip in (tip for touched, tip in ends if touched):
+            at = np.tile(tip, (1, 2))
+            self._darken(at, 26 * self._scale, style.ORANGE, blur=20 * self._scale, strength=0.8)
+        anatomy.draw_body(self._surface, curve, widths, anatomy.stained(source.muscles))
+        if self.ghost and (points := self.ghost.placed(self.ghost.replay.points)) is not None:
+            outline = self._pixels(anatomy.smoothed(points))
+            anatomy.draw_body(self._surface, outline, widths, anatomy.ghost_skin())
+        if self.pulled:
+            link, target = self.pulled
+            held = source.points[: link + 2][-2:].mean(axis=0)
+            self._darken(joined(self._pixels(np.array([held, target]))), self._scale, ACCENT)
+        self._label_head(painter, curve / self._scale + self.rect.topleft)
+
+    def _label_head(self, painter: Painter, curve: Array) -> None:
+        """Write "head" just ahead of it, along the way the front of the body lies."""
+        ahead = curve[0] - curve[len(curve) // 2]
+        x, y = curve[0] + ahead / (np.hypot(*ahead) + 1e-9) * (30, 18)
+        if self.rect.inflate(-50, -90).collidepoint(x, y):  # clear of the buttons and the key
+            label = "head" if self.source.head_known else "head?"
+            painter.text(label, (x, y), "center", INK, SMALL)
+
+    def _draw_key(self, painter: Painter) -> None:
+        left, y = self.rect.left + 14, self.rect.bottom - 16
+        longest = 110 / self.magnification
+        power = 10.0 ** math.floor(math.log10(longest))
+        length = max(step * power for step in (1, 2, 5) if step * power <= longest * 1.001)
+        painter.fill(FRect(left, y - 1.5, length * self.magnification, 3), INK)
+        at = (left + length * self.magnification + 6, y)
+        painter.text(f"{length:g} {self.source.unit}", at, size=SMALL)
+        entries = []
+        if self.source.muscles is not None:
+            entries += [(style.DORSAL, "dorsal muscle"), (style.VENTRAL, "ventral muscle")]
+        if self.ghost:
+            entries.append((anatomy.GHOST, "ghost"))
+        painter.legend(entries, (self.rect.right - 12, y))

@@ -1,0 +1,124 @@
+"""Where a circuit's cells go in its panel, and the wires between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pygame import FRect
+
+from embodied_worm.arrays import Array
+from embodied_worm.circuits import Circuit, Connection
+from embodied_worm.controllers.segments import RECEPTORS, SEGMENTS
+from embodied_worm.viewer import style
+from embodied_worm.viewer.window import anatomy
+from embodied_worm.viewer.window.painter import MUTED, SMALL, WHITE, Painter, Point, mix
+
+#: Each kind of wire's colour and meaning. Their ends differ too: an arrow, a bar or nothing.
+WIRES = {
+    "excitatory": (MUTED, "excites"),
+    "inhibitory": (style.PURPLE, "inhibits"),
+    "gap": (style.SKY, "gap junction"),
+    "stretch": (style.GREEN, "stretch"),
+}
+MOST_NAMED = 60  # cells: any more are drawn as dots
+PILL_HEIGHT = 18
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell or class in a diagram."""
+
+    circuit: Circuit
+    name: str
+    rect: FRect
+    label: str
+
+
+def pill(painter: Painter, circuit: Circuit, name: str, at: Point, label: str = "") -> Cell:
+    label = painter.shortened(label or name, 150, SMALL)
+    rect = FRect(0, 0, painter.measure(label, SMALL)[0] + 12, PILL_HEIGHT)
+    return Cell(circuit, name, rect.move_to(center=at), label)
+
+
+def dot(circuit: Circuit, name: str, at: Point, size: float, label: str = "") -> Cell:
+    return Cell(circuit, name, FRect(0, 0, size, size).move_to(center=at), label)
+
+
+def wire(painter: Painter, path: Array | list[Point], kind: str, strength: float = 1.0) -> None:
+    path = np.asarray(path, float)
+    colour, width = mix(WHITE, WIRES[kind][0], min(strength, 1.0)), max(1.2, 1.1 * strength)
+    painter.line(path, colour, width)
+    along = (path[-1] - path[-2]) / (np.hypot(*(path[-1] - path[-2])) + 1e-9)
+    tip, across = path[-1], np.array([-along[1], along[0]])
+    if kind == "inhibitory":
+        painter.line([tip - 3.5 * across, tip + 3.5 * across], colour, width + 0.8)
+    elif kind != "gap":
+        barbs = tip - 4.5 * along + 2.8 * np.array([across, -across])
+        painter.line([barbs[0], tip, barbs[1]], colour, width + 0.2)
+
+
+def _arc(start: Array, bend: Array, end: Array) -> Array:
+    share = np.linspace(0, 1, 24)[:, None]
+    return (1 - share) ** 2 * start + 2 * share * (1 - share) * bend + share**2 * end
+
+
+def connect(painter: Painter, sender: FRect, receiver: FRect, kind: str, strength: float) -> None:
+    """Draw a wire between two cells. Synapses bow, so that a pair each way can be told apart."""
+    start, end = np.array(sender.center), np.array(receiver.center)
+    along = (end - start) / (np.hypot(*(end - start)) + 1e-9)
+    bow = 14 * (kind != "gap") * np.array([-along[1], along[0]])
+    path = _arc(start, (start + end) / 2 + bow, end)
+    reach = np.array(receiver.size) / 2 + 2
+    path = np.linspace(path[:-1], path[1:], 6, endpoint=False, axis=1).reshape(-1, 2)
+    path = path[(np.abs(path - end) > reach).any(axis=1)]
+    if len(path) > 1:
+        wire(painter, path[::-1][::6][::-1] if len(path) > 12 else path, kind, strength)
+
+
+def graph(painter: Painter, circuit: Circuit, rect: FRect) -> tuple[list[Cell], list[Connection]]:
+    """Lay out a circuit by its own diagram, and draw its wires."""
+    diagram, cells = circuit.diagram(), {}
+    named = len(diagram.positions) <= MOST_NAMED
+    room = rect.inflate(-24, -PILL_HEIGHT) if named else rect
+    for name, (x, y) in diagram.positions.items():
+        at = (room.x + x * room.w, room.y + y * room.h)
+        cells[name] = pill(painter, circuit, name, at) if named else dot(circuit, name, at, 8)
+    drawn = [c for c in diagram.connections if c.sender in cells and c.receiver in cells]
+    for sender, receiver, kind in drawn:
+        connect(painter, cells[sender].rect, cells[receiver].rect, kind, 0.7 if named else 0.25)
+    return list(cells.values()), drawn
+
+
+def half_height(body: FRect, x: float) -> float:
+    """Return how far the outline of a straight worm that fills `body` is from its middle."""
+    share = (x - body.x) / body.w
+    return body.h / 2 * float(np.interp(share, anatomy.STATIONS, anatomy.PROFILE))
+
+
+def ladder(
+    painter: Painter, circuit: Circuit, rect: FRect, body: FRect, driven: str
+) -> tuple[list[Cell], dict[str, float]]:
+    """Lay out the segments' neurons either side of the body. Return them and each row's height.
+
+    Every neuron is wired to its muscles. Stretch is drawn only into the class that is `driven`.
+    """
+    pitch, places = body.w / SEGMENTS, circuit.diagram().positions
+    size, cells, rows = min(0.6 * pitch, 20), [], {}
+    for side, sign in (("D", -1), ("V", 1)):
+        outer = rect.h / 2 - 12
+        inner = outer - min(0.36 * (outer - body.h / 2), 34)
+        # A class feels the body towards the end that trails, and sits towards the other.
+        for kind, distance, trailing in (("A", outer, -1), ("B", inner, 1)):
+            y = rows[side + kind] = body.centery + sign * distance
+            for number in range(1, SEGMENTS + 1):
+                name = f"{side}{kind}{number}"
+                x = body.x + places[name][0] * body.w - trailing * pitch / 4
+                cells.append(dot(circuit, name, (x, y), size, str(number)))
+                flank = body.centery + sign * (half_height(body, x) + 1.5)
+                wire(painter, [(x, y), (x, flank)], "excitatory", 1.0 if kind == driven else 0.35)
+                if kind == driven and RECEPTORS not in circuit.ablated:
+                    felt = min(max(x + trailing * 0.8 * pitch, body.left + 2), body.right - 2)
+                    start = np.array([felt, body.centery + sign * half_height(body, felt)])
+                    end = np.array([x + trailing * 0.36 * size, y - sign * 0.46 * size])
+                    bend = np.array([felt, end[1] - sign * 0.45 * abs(end[1] - start[1])])
+                    wire(painter, _arc(start, bend, end), "stretch")
+    return cells, rows
