@@ -23,7 +23,7 @@ from embodied_worm.files import check_output
 from embodied_worm.progress import Progress
 
 if TYPE_CHECKING:
-    from embodied_worm.track import Track
+    from embodied_worm.simulation import Simulation
     from embodied_worm.viewer.compare_shapes import Pair
 
 _SETTLING = 15.0  # s simulated and left out, while the random start posture fades
@@ -101,13 +101,16 @@ def compare(
 
     options = {"id": id, "start": start, "stop": stop, "fps": fps, "mm_per_pixel": mm_per_pixel}
     recordings, skipped = _load(inputs, {**options, "head": head})
+    for recording in recordings:
+        comparison.check_centrelines(recording.track, str(recording.path))
     stills = all(len(recording.track.times) == 1 for recording in recordings)
     if video and stills:
         raise InputError("--video needs a video or a track, not stills. Leave it out.")
-    if against:
+    if simulation:
+        simulation.advance(_SETTLING)
+        other, name = simulation.run(seconds), f"Simulated ({Path(model).name})"
+    elif against:
         other, name = load_recording(against).track, against.name
-    else:
-        other, name = _run(simulation, seconds), f"Simulated ({Path(model).name})"
     pairs = [
         Pair(comparison.compare(r.track, other, modes), name, r.path, r.frame_numbers, r.points_px)
         for r in recordings
@@ -123,18 +126,13 @@ def compare(
         _print(result, pairs[0], stills, [out, video])
 
 
-def _prepare(model: str, seconds: float, settings: dict[str, Any]) -> Any:
+def _prepare(model: str, seconds: float, settings: dict[str, Any]) -> "Simulation":
     from embodied_worm.controllers.running import prepare
     from embodied_worm.simulation import checked_duration
 
     if checked_duration(seconds) < 1:
         raise InputError(f"--seconds must be 1 or more, not {seconds:g}.")
     return prepare(model, **settings)
-
-
-def _run(simulation: Any, seconds: float) -> "Track":
-    simulation.advance(_SETTLING)
-    return simulation.run(seconds)
 
 
 def _load(inputs: list[Path], options: dict[str, Any]) -> tuple[list[Recording], dict[str, str]]:

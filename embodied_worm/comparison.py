@@ -64,15 +64,19 @@ class Comparison:
         }
 
 
+def check_centrelines(track: Track, name: str) -> None:
+    if track.points.shape[1] < posture.MIN_POINTS or not (posture.lengths(track.points) > 0).any():
+        raise InputError(
+            f"{name} has no valid centreline of {posture.MIN_POINTS} points or more, so there is "
+            "nothing to compare. Choose another worm, time or file."
+        )
+
+
 def _postures(track: Track, role: str) -> tuple[Array, Array]:
     """Return the frames that have a centreline, and their postures."""
+    check_centrelines(track, f"the {role} track")
     angles = posture.postures(track.points)
     frames = np.flatnonzero(np.isfinite(angles[:, 0]))
-    if not len(frames) or track.points.shape[1] < posture.MIN_POINTS:
-        raise InputError(
-            f"the {role} track has no valid centreline of {posture.MIN_POINTS} points or more, "
-            "so there is nothing to compare."
-        )
     return frames, angles[frames]
 
 

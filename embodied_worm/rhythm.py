@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 
 from embodied_worm.arrays import Array
 from embodied_worm.posture import POSITIONS, TRUNK, blocks
@@ -133,6 +133,32 @@ def _sustained(flags: Array, turned: Array, cycles: float) -> Array:
     return kept
 
 
+def _regularity(plane: Array, running: Array, cycle: float) -> float:
+    """Return how nearly each bend is reversed half a cycle later: 1 in a wave, 0 in noise."""
+    lag = max(1, round(cycle / 2))
+    either = running[lag:] | running[:-lag]
+    early, late = plane[:-lag][either], plane[lag:][either]
+    power = np.vdot(early, early).real + np.vdot(late, late).real
+    return float(-2 * np.vdot(early, late).real / max(power, 1e-12))
+
+
+def _beyond_chance(regularity: float, coverage: float, longest_run: float) -> bool:
+    """Random bending also runs one way now and then, but briefly, seldom and irregularly."""
+    if longest_run >= 4 and regularity > 0.5:  # in cycles
+        return True
+    return coverage > 0.1 and (regularity > 0.8 or regularity + coverage > 1.25)
+
+
+def _core(running: Array, seen: Array, cycle: int) -> Array:
+    """Return the runs without their ends, where smoothing mixes in whatever comes next."""
+    for width in (2 * cycle, cycle):
+        core = minimum_filter1d(running | ~seen, width | 1, mode="nearest") & running
+        core[:2] = core[-3:] = False
+        if core.sum() > max(cycle, running.sum() / 2):
+            return core
+    return running
+
+
 def _travelling(bends: Array, clock: Clock, frames: float) -> Rhythm | None:
     """Follow the turns in the plane of the two leading modes. A cycle takes about `frames`."""
     seen = clock.gap <= max(0.4 * frames, 1.5) * clock.step
@@ -164,14 +190,17 @@ def _travelling(bends: Array, clock: Clock, frames: float) -> Rhythm | None:
         directions[_sustained(moving & (sign * rate > 0), turned, 0.75) & seen] = sign
     direction = 1 if directions.sum() >= 0 else -1
     running = directions == direction
-    cycles = direction * turns[running].sum() / (2 * np.pi)
-    if cycles < _MIN_CYCLES or (directions != 0).sum() < 0.1 * seen.sum():
+    cycles = np.abs(np.diff(np.append(0, turned)[runs(running)])) / (2 * np.pi)
+    if cycles.sum() < _MIN_CYCLES:
         return None
-    wavelength = _wavelength(_phase_slope(bends, phase, running))
-    if wavelength > _LONGEST_WAVE:
+    core = _core(running, seen, round(frames))
+    cycle = 2 * np.pi / abs(turns[core].mean())
+    wavelength = _wavelength(_phase_slope(bends, phase, core))
+    coverage = np.count_nonzero(directions) / seen.sum()
+    is_wave = _beyond_chance(_regularity(plane, running, cycle), coverage, cycles.max())
+    if wavelength > _LONGEST_WAVE or not is_wave:
         return None
-    period = float(running.sum() * clock.step / cycles)
-    return Rhythm(period, wavelength, direction, directions, seen, running)
+    return Rhythm(float(cycle * clock.step), wavelength, direction, directions, seen, running)
 
 
 def _as_swim(rhythm: Rhythm, bends: Array, clock: Clock, lowest: float) -> Rhythm:
@@ -196,6 +225,15 @@ def _as_swim(rhythm: Rhythm, bends: Array, clock: Clock, lowest: float) -> Rhyth
     )
 
 
+def _remove_wander(bends: Array, width: int) -> None:
+    """Subtract the running mean over `width` frames, in place. Near the ends it is held."""
+    if len(bends) > 2 * width:
+        slow = uniform_filter1d(bends, width, axis=0)
+        half = width // 2
+        slow[:half], slow[-half:] = slow[half], slow[-half - 1]
+        bends -= slow
+
+
 def find_rhythm(trunk_curvature: Array, clock: Clock, slowest: float) -> Rhythm:
     """Return the undulation in curvature sampled on `clock`, or raise `NoRhythm`.
 
@@ -213,9 +251,7 @@ def find_rhythm(trunk_curvature: Array, clock: Clock, slowest: float) -> Rhythm:
             f"the frame rate is too low: a cycle needs {MIN_FRAMES_PER_CYCLE} frames or more, "
             f"and the bends repeat every {frames:.1f}"
         )
-    if len(bends) > 6 * frames:  # take out a wander much slower than the wave
-        width = round(3 * frames)
-        bends -= uniform_filter1d(bends, width, axis=0, mode="reflect")
+    _remove_wander(bends, round(2 * frames))
     if rhythm := _travelling(bends, clock, frames):
         swimming = (rhythm.wavelength or 0) > SWIM_WAVELENGTH
         return _as_swim(rhythm, bends, clock, slowest * clock.step) if swimming else rhythm
@@ -224,4 +260,4 @@ def find_rhythm(trunk_curvature: Array, clock: Clock, slowest: float) -> Rhythm:
     thirds = [part.std(axis=0).mean() for part in np.array_split(bends, 3)]
     if share > 0.8 and seen.sum() > 4 * frames and min(thirds) > max(thirds) / 3:
         return Rhythm(frames * clock.step, None, 0, np.zeros(len(bends), int), seen, seen)
-    raise NoRhythm(f"no wave runs along the body for {_MIN_CYCLES} cycles or more")
+    raise NoRhythm(f"no regular wave runs along the body for {_MIN_CYCLES} cycles or more")

@@ -34,7 +34,7 @@ def _draw_picture(axes: "Axes", picture: Array, centre: complex, reach: float) -
 
 
 def _draw_line(axes: "Axes", line: Array, colour: str) -> None:
-    axes.plot(line.real, line.imag, "o-", color=colour, linewidth=1.5, markevery=[0], markersize=5)
+    axes.plot(line.real, line.imag, "D-", color=colour, linewidth=1.5, markevery=[0], markersize=4)
 
 
 def _draw_body(axes: "Axes", shape: Shape) -> None:
@@ -85,10 +85,14 @@ def _draw_stills(
     for axes in panels[len(stills) :].flat:
         axes.set_axis_off()
     pair = stills[0][0]
-    keys = [("Real (dot: head)", style.PUBLISHED, "-"), (pair.name, style.OURS, "-")]
+    handles = [
+        Line2D([], [], color=style.PUBLISHED, label="Real (a diamond marks the head)"),
+        Line2D([], [], color=style.OURS, label=pair.name),
+    ]
     if "dorsal" in pair.comparison.simulated.traces:
-        keys += [("Active dorsal muscle", style.DORSAL, ""), ("Ventral", style.VENTRAL, "")]
-    handles = [Line2D([], [], marker="o", color=c, linestyle=s, label=k) for k, c, s in keys]
+        for side, colour in (("dorsal", style.DORSAL), ("ventral", style.VENTRAL)):
+            label = f"Active {side} muscle"
+            handles.append(Line2D([], [], marker="o", color=colour, linestyle="", label=label))
     legend = figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -99,7 +103,7 @@ def stills_figure(pairs: Sequence[Pair]) -> "Figure":
         warn(f"the figure shows the first {_MOST_STILLS} stills. The numbers cover them all.")
     stills = [(p, 0, next(p.pictures(np.array([0]))), p.path.name) for p in pairs[:_MOST_STILLS]]
     across = 1 if len(stills) < 4 else 2
-    figure = style.new_figure(8 * across, 0.5 + 2.85 * -(-len(stills) // across))
+    figure = style.new_figure(8 * across, 0.6 + 3 * -(-len(stills) // across))
     _draw_stills(figure, stills, across)
     return figure
 

@@ -25,7 +25,7 @@ _NUMBERED = r"(?:_?(?:id|index|idx|number|num|no))?"
 _ID = re.compile(rf"id|(?:worm|track|animal){_NUMBERED}(?:_joined)?")
 _POINT = re.compile(rf"(?:point|node|segment|vertex){_NUMBERED}|index|idx|[ikps]")
 _FRAME = re.compile(rf"frames?{_NUMBERED}")
-_TIME = re.compile(r"(?:t|times?|timestamp)(?:_(?:in_)?(\w+))?|(s(?:ec(?:ond)?s?))")
+_TIME = re.compile(r"(?:t|times?|timestamp)(?:_(?:in_)?(\w+))?|sec(?:ond)?s?")
 _COORDINATE = re.compile(r"([xy])_?(\d{1,6})?(?:_([^\W\d_]+))?(?:_(\d{1,6}))?")
 _OUR_COLUMNS = ("format", "head_known", "speed_unknown")
 
@@ -119,8 +119,8 @@ class _Layout:
     def new_worm(self, row: Row) -> _Worm:
         if not self.ours:
             return _Worm()
-        if row.text("format"):
-            check_format(round(row.number("format")), self.table.path)
+        if (version := row.number("format")) > 0:
+            check_format(round(version), self.table.path)
         metadata: dict[str, Any] = {}
         if row.text("head_known").casefold() in ("no", "false"):
             metadata["head_known"] = False

@@ -256,7 +256,8 @@ def read_rows(
             continue
         start = next((i for i, (_, cells) in enumerate(sample) if starts_table(cells)), None)
         if start is not None:
-            found.append((len(sample[start][1]) < 2, start, delimiter, sample))
+            # Spaces come last, or a title's words could pass for headings.
+            found.append(((len(sample[start][1]) < 2, delimiter == " "), start, delimiter, sample))
     if not found:
         if not text.strip():
             raise InputError(f"{path} is empty.")
