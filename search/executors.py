@@ -1,6 +1,5 @@
 """Where jobs run: in this process, on this machine's cores, or on a Dask cluster."""
 
-import math
 import os
 import pickle
 import signal
@@ -10,6 +9,8 @@ from collections.abc import Callable, Collection, Iterator
 from concurrent import futures
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -17,12 +18,10 @@ import psutil
 import threadpoolctl
 
 from embodied_worm.errors import InputError
-from embodied_worm.progress import note
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_PATIENCE = 4.0  # s of silence at the start, after which the user is told why
 RESUME = "Run the same command again to resume."
 
 
@@ -74,6 +73,7 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    resource_tracker.ensure_running()  # starting it would let the signal through again
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -98,31 +98,38 @@ def _explaining_failures() -> Iterator[None]:
 
 
 class LocalExecutor(Executor):
-    """Worker processes. loky sends lambdas and closures, and needs no main guard."""
+    """This process and `workers - 1` more. loky sends them lambdas too, and needs no main guard."""
 
     def __init__(self, workers: int) -> None:
-        self.workers, self._silent_since = workers, time.monotonic()
+        super().__init__()
+        self.workers = workers
         self._pool = loky.ProcessPoolExecutor(
-            workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            workers - 1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
         )
+        self._sent: list[Future[Any]] = []
+        self._own: dict[Future[Any], Callable[[], Any]] = {}
 
     @property
     def capacity(self) -> int:
-        return self.workers + 1  # one waiting, so that no worker idles between jobs
+        return 2 * self.workers - 1  # the others have one in hand while this process is busy
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self._sent = [job for job in self._sent if not job.done()]
+        if len(self._sent) >= self.workers - 1 and not self._own:
+            future: Future[Any] = Future()
+            self._own[future] = partial(function, *arguments)
+            return future
         with _explaining_failures(), _interrupts_held():
-            return self._pool.submit(function, *arguments)
+            self._sent.append(self._pool.submit(function, *arguments))
+        return self._sent[-1]
 
     def finished(self, jobs: Collection[Future[Any]]) -> dict[Future[Any], Any]:
+        if self._own:
+            future, work = self._own.popitem()
+            future.set_result(work())
         with _explaining_failures():
-            results = super().finished(jobs)
-        if results:
-            self._silent_since = math.inf
-        elif time.monotonic() - self._silent_since > _PATIENCE:
-            self._silent_since = math.inf
-            note("The workers are starting. The first time, they compile for some seconds.")
-        return results
+            return super().finished(jobs)
 
     def close(self) -> None:
         self._pool.shutdown(wait=True, kill_workers=True)
+        super().close()

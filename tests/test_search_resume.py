@@ -89,7 +89,7 @@ def test_a_stopped_search_resumes_and_leaves_no_worker(finish, unbroken, tmp_pat
         assert process.returncode == 130
         assert errors.endswith("Interrupted. Run the same command again to resume.\n")
         assert "Traceback" not in errors
-    assert len(children) >= 2 and not (out / "best.toml").exists()
+    assert children and not (out / "best.toml").exists()
     wait_for(lambda: not any(map(alive, children)))
     assert finish(out) == unbroken
 
