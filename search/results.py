@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from embodied_worm import __version__
 from embodied_worm.controllers.catalogue import COMMANDS, MOTORS
 from embodied_worm.controllers.model_files import save_model
@@ -98,6 +100,8 @@ def history_rows(plan: Plan, runs: Sequence[Run]) -> list[dict[str, Any]]:
 
 
 def finalist_rows(plan: Plan, finalists: Sequence[Finalist]) -> list[dict[str, Any]]:
+    problem = plan.problem
+    models = [problem.model(np.array(finalist.values)).values() for finalist in finalists]
     return [
         {
             "stage": plan.stage.name,
@@ -107,9 +111,9 @@ def finalist_rows(plan: Plan, finalists: Sequence[Finalist]) -> list[dict[str, A
             "good": finalist.verdict.good,
             **{f"factor.{name}": value for name, value in finalist.verdict.factors.items()},
             **finalist.verdict.figures,
-            **dict(zip(plan.problem.ranges, finalist.values, strict=True)),
+            **{name: values[name] for name in problem.ranges},
         }
-        for finalist in finalists
+        for finalist, values in zip(finalists, models, strict=True)
     ]
 
 
