@@ -71,7 +71,8 @@ def _iv_curves(full: bool) -> Part:
             f"slope ratio {min(ratios):.2f}",
             min(ratios) < 2 / 3,
             f"Under 0.67 in at least one of {len(sample)} cells. The median is "
-            f"{np.median(ratios):.2f}, so most are nearly straight.",
+            f"{np.median(ratios):.2f}, so most are nearly straight. The recordings that the paper "
+            "compares them with have flat regions, which would be near 0.",
         ),
     ]
     labelled = {f"{synapses} from A to B": curve for synapses, curve in pair.items()}

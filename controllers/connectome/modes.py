@@ -17,7 +17,8 @@ from embodied_worm.progress import Progress
 FORWARD_MOTOR = ("DB", "DD", "VB", "VD")  # 37 cells
 SETTLING = 1.0  # s; the step's own transient would otherwise be the first mode
 TRIAL = 10.0  # s
-RHYTHM_FLOOR = 0.01  # mV peak to peak
+_RHYTHM_FLOOR = 0.01  # mV peak to peak
+_LASTING = 0.75  # the least share of its range that a rhythm keeps into the last quarter of a run
 _SILENCE = 1e-6  # mV; below this there is only rounding to decompose
 _PIECE_START, _PIECE_LATEST, _PIECE_LENGTH = 4.0, 6.5, 1.0  # s, for equation (7)
 
@@ -51,7 +52,8 @@ class Modes:
         """The first mode's mean period in s, or None if there is no lasting rhythm."""
         wave = self.coefficients[:, 0] - self.coefficients[:, 0].mean()
         before = np.flatnonzero((wave[:-1] < 0) & (wave[1:] >= 0))
-        if len(before) < 3 or self.peak_to_peak < RHYTHM_FLOOR:
+        half, quarter = (np.ptp(wave[len(wave) * part // 4 :]) for part in (2, 3))
+        if len(before) < 3 or self.peak_to_peak < _RHYTHM_FLOOR or quarter < _LASTING * half:
             return None
         crossings = before + wave[before] / (wave[before] - wave[before + 1])
         return float(np.diff(crossings).mean() * (self.times[1] - self.times[0]))

@@ -91,9 +91,11 @@ class Connectome(MotorCircuit):
     def step(self, dt: float, bend: Array, drive: Drive) -> Array:
         self.network.advance(dt)
         share = -math.expm1(-dt / _BLEND_TIME)
-        direction = int(drive.forward > drive.backward) - int(drive.backward > drive.forward)
-        self._level += share * (abs(direction) * max(drive) - self._level)
-        self._direction += share * (direction - self._direction)
+        added = share * max(drive) if drive.forward != drive.backward else 0.0
+        self._level += added - share * self._level
+        if added:  # a worm at rest takes its direction at once, and a moving one turns it round
+            direction = math.copysign(1, drive.forward - drive.backward)
+            self._direction += added / self._level * (direction - self._direction)
         shape = self._readout.step(dt, self.network.displacements, self._direction)
         return self._level * self._peak * shape
 
