@@ -1,0 +1,17 @@
+"""Importing this module registers `EmbodiedWorm-v0` with Gymnasium."""
+
+try:
+    import gymnasium
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "embodied_worm.gym needs Gymnasium. Install the `gym` extra, or: pip install gymnasium",
+        name=error.name,
+    ) from None
+
+__all__: list[str] = []
+
+gymnasium.register(
+    "EmbodiedWorm-v0",
+    entry_point="embodied_worm.viewer.environment:WormEnvironment",
+    max_episode_steps=1000,
+)
