@@ -249,16 +249,15 @@ def living(cells: tuple[str, ...], ablated: frozenset[str]) -> Array:
 
 
 @inlined
-def find_rest(
-    cells: Array, links: Array, live: Array, state: Array, h: float, scratch: Array
-) -> bool:
-    """Move `state` to a resting state by implicit steps that start at `h` ms and grow.
+def find_rest(cells: Array, links: Array, live: Array, state: Array, scratch: Array) -> bool:
+    """Move `state` to a resting state by implicit steps that grow ever longer.
 
     This is pseudo-transient continuation. Returns whether it converged, to a state that is sure
     to be stable. `scratch` is three square arrays with `scratch_size` rows.
     """
     n = len(live)
     work, factors, change = scratch[0], scratch[1], scratch[2]
+    h = 300.0  # ms
     for _ in range(60):
         _rates(cells, links, live, state, change, work, True)
         while _factorise(work, 1 / h, factors, n) < 0.25 / h:  # too long for a growing mode
@@ -291,5 +290,6 @@ def _surely_stable(work: Array, factors: Array, n: int) -> bool:
     return _eliminate(factors, n) > 0
 
 
+@inlined
 def scratch_size(count: int) -> int:
     return count + _EXTRA_ROWS

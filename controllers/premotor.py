@@ -27,15 +27,15 @@ __all__ = ["REFIT", "PremotorParameters"]
 
 _FEWEST_DRAWN = 2  # chemical contacts
 _PLACES = {
-    "ASH": (0.36, 0.08),
-    "AVD": (0.08, 0.26),
-    "DVA": (0.72, 0.14),
-    "AVE": (0.08, 0.62),
-    "PVC": (0.92, 0.42),
-    "AVA": (0.38, 0.52),
-    "AVB": (0.64, 0.66),
-    "Eb": (0.26, 0.92),
-    "Ef": (0.84, 0.92),
+    "ASH": (0.06, 0.1),
+    "AVD": (0.06, 0.5),
+    "AVE": (0.35, 0.3),
+    "DVA": (0.65, 0.3),
+    "PVC": (0.94, 0.5),
+    "AVA": (0.5, 0.7),
+    "AVB": (0.94, 0.1),
+    "Eb": (0.2, 0.9),
+    "Ef": (0.8, 0.9),
 }
 
 
@@ -72,7 +72,7 @@ class PremotorCircuit(CommandCircuit):
     cells = CELLS
     voltage_unit = "mV"
     imposed = "Our addition: the length of bouts and pauses, and full drive during a bout."
-    typical_stimulus = 5.0  # µA/cm²
+    typical_stimulus = 2.0  # µA/cm²
 
     def __init__(self, parameters: PremotorParameters, random: np.random.Generator) -> None:
         self._parameters, self._values, self._random = parameters, parameters.values(), random

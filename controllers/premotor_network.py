@@ -143,12 +143,16 @@ def network(p: Values, ablated: frozenset[str], stimulated: Mapping[str, float])
     return Network(membranes, links(p), living(INTEGRATED, ablated))
 
 
-def settle(p: Values, circuit: Network) -> Array:
-    """Return V and Ca after the authors' run. An ablated cell is shown at its leak potential."""
+def start(p: Values, circuit: Network) -> Array:
+    """Return V and Ca before the authors' run. An ablated cell stays at its leak potential."""
     state = np.zeros((2, len(INTEGRATED)))
     state[0] = p["V_L"]
     state[:, circuit.live] = [[p["V_start"]], [p["Ca_start"]]]
-    circuit.advance(state, p["t_end"])
+    return state
+
+
+def settle(p: Values, circuit: Network) -> Array:
+    circuit.advance(state := start(p, circuit), p["t_end"])
     return state
 
 

@@ -1,5 +1,6 @@
 """The tap withdrawal circuit of Wicks, Roehrig and Rankin (1996), alone and in a worm."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -30,25 +31,18 @@ _TABLE_2 = f"{_PAPER}, Table 2: recalled, unverified"
 _CONSENSUS = f"{_PAPER}, Fig. 6: recalled, unverified"
 _OPEN = "ours: the paper makes no prediction"
 _STIMULUS = {(False, False): "none", (True, False): "head", (False, True): "tail"}
-_FEWEST_DRAWN = 8  # chemical contacts
+_FEWEST_DRAWN = 5  # chemical contacts
 _FULLY_LIT = 8.0  # mV above equilibrium
 _PLACES = {
-    "ALML": (0.06, 0.08),
-    "ALMR": (0.06, 0.28),
-    "AVM": (0.26, 0.14),
-    "PVDL": (0.46, 0.08),
-    "PVDR": (0.62, 0.08),
-    "PLML": (0.94, 0.08),
-    "PLMR": (0.94, 0.28),
-    "AVDL": (0.18, 0.48),
-    "AVDR": (0.06, 0.66),
-    "PVCL": (0.72, 0.38),
-    "PVCR": (0.82, 0.58),
-    "AVAL": (0.22, 0.92),
-    "AVAR": (0.42, 0.84),
-    "AVBL": (0.62, 0.84),
-    "AVBR": (0.80, 0.92),
-    "DVA": (0.95, 0.76),
+    "ALM": (0.06, 0.1),
+    "AVM": (0.35, 0.1),
+    "PLM": (0.94, 0.1),
+    "PVD": (0.65, 0.1),
+    "AVD": (0.06, 0.5),
+    "PVC": (0.8, 0.5),
+    "AVA": (0.2, 0.9),
+    "AVB": (0.65, 0.9),
+    "DVA": (0.94, 0.9),
 }
 
 
@@ -185,18 +179,18 @@ class TapCircuit(CommandCircuit):
         return np.clip(rise / _FULLY_LIT, 0.0, 1.0)
 
     def diagram(self) -> Diagram:
-        (chemical, gap), connections = equations.contacts(), []
-        for name, senders in self._parameters.classes.items():
-            kind = "excitatory" if getattr(self._parameters, f"sign_{name}") > 0 else "inhibitory"
-            fewest = _FEWEST_DRAWN / 2 if name in STIMULI["tap"] else _FEWEST_DRAWN
-            for sender in senders:
-                j = CELLS.index(sender)
-                for i, receiver in enumerate(self.cells):
-                    if chemical[i, j] >= fewest:
-                        connections.append(Connection(sender, receiver, kind))
-                    if i > j and gap[i, j]:
-                        connections.append(Connection(sender, receiver, "gap"))
-        return Diagram({cell: _PLACES[cell] for cell in self.cells}, tuple(connections))
+        classes, connections = self._parameters.classes, []
+        members = np.array([[cell in cells for cell in CELLS] for cells in classes.values()])
+        chemical, gap = members @ equations.contacts() @ members.T
+        for (j, sender), (i, receiver) in itertools.permutations(enumerate(classes), 2):
+            if chemical[i, j] >= _FEWEST_DRAWN:
+                sign = getattr(self._parameters, f"sign_{sender}")
+                connections.append(
+                    Connection(sender, receiver, "excitatory" if sign > 0 else "inhibitory")
+                )
+            if i > j and gap[i, j]:
+                connections.append(Connection(sender, receiver, "gap"))
+        return Diagram({name: _PLACES[name] for name in classes}, tuple(connections))
 
     def _rewire(self) -> None:
         # An ablation moves the equilibrium. The voltages move with it, so it starts no reversal.

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from embodied_worm.arrays import Array
+from embodied_worm.cells import find_cells
 from embodied_worm.circuits import (
     CommandCircuit,
     CommandParameters,
@@ -26,6 +27,7 @@ from embodied_worm.controllers.touch_network import (
     successors,
     wiring,
 )
+from embodied_worm.errors import choose
 from embodied_worm.parameters import option, parameter
 
 __all__ = ["TouchParameters"]
@@ -35,16 +37,16 @@ _UNDECIDED = "the sign of a mean that Table 2 leaves open"
 _DRIVES = {"forward": Drive(forward=1.0), "backward": Drive(backward=1.0), "neither": Drive()}
 _FEWEST_DRAWN = 5  # chemical contacts
 _PLACES = {
-    "ALM": (0.08, 0.10),
-    "AVM": (0.34, 0.10),
-    "LUA": (0.62, 0.10),
-    "PLM": (0.92, 0.10),
-    "AVD": (0.12, 0.42),
-    "PVC": (0.88, 0.42),
-    "AVA": (0.34, 0.64),
-    "AVB": (0.66, 0.64),
-    "BWD": (0.16, 0.90),
-    "FWD": (0.84, 0.90),
+    "ALM": (0.06, 0.1),
+    "AVM": (0.35, 0.1),
+    "PLM": (0.94, 0.1),
+    "LUA": (0.65, 0.1),
+    "AVD": (0.06, 0.5),
+    "PVC": (0.65, 0.5),
+    "AVA": (0.35, 0.7),
+    "AVB": (0.65, 0.7),
+    "BWD": (0.35, 0.9),
+    "FWD": (0.94, 0.9),
 }
 _EXTRA_PLACE = (0.5, 0.90)
 
@@ -109,14 +111,17 @@ class TouchParameters(CommandParameters):
     def trial(
         self,
         stimulus: str,
-        ablated: Iterable[str] = (),
+        ablated: str | Iterable[str] = (),
         stimulated: Mapping[str, float] | None = None,
     ) -> tuple[str, Array]:
         """Run the paper's trial from rest, with "head", "tail", "tap" or "none" held on.
 
         Returns "forward", "backward" or "neither", and which free nodes were on at each update.
         """
-        following = _successors(self, STIMULI[stimulus], frozenset(ablated), stimulated or {})
+        touched, nodes = STIMULI[choose("stimulus", stimulus, STIMULI)], self.wiring.nodes
+        removed = find_cells(ablated, {node: (node,) for node in nodes})
+        currents = {choose("cell", n, nodes): amount for n, amount in (stimulated or {}).items()}
+        following = _successors(self, touched, removed, currents)
         states = [0]
         for _ in range(WINDOW):
             states.append(following[states[-1]])
@@ -125,6 +130,10 @@ class TouchParameters(CommandParameters):
 
     def build(self, random: np.random.Generator) -> "TouchCircuit":
         return TouchCircuit(self)
+
+
+def _touched(touch: Touch) -> tuple[str, ...]:
+    return STIMULI["head"] * bool(touch.head) + STIMULI["tail"] * bool(touch.tail)
 
 
 def _active_sensors(touched: Iterable[str], stimulated: Mapping[str, float]) -> list[str]:
@@ -144,14 +153,14 @@ def _successors(
 
 
 class _Window:
-    """The last ten states, with what they mean and the windows that have followed them."""
+    """The last ten states and the sensors, with what they mean and what has followed them."""
 
     __slots__ = ("drive", "following", "shares", "states")
 
-    def __init__(self, states: tuple[int, ...], count: int) -> None:
+    def __init__(self, states: tuple[int, ...], sensors: list[str], count: int) -> None:
         history = bits(states, count)
         self.states = states
-        self.shares = history.mean(axis=0)
+        self.shares = np.array([*(sensor in sensors for sensor in SENSORS), *history.mean(axis=0)])
         self.drive = _DRIVES[movement(history)]
         self.following: dict[Touch, _Window] = {}
 
@@ -168,11 +177,9 @@ class TouchCircuit(CommandCircuit):
     def __init__(self, parameters: TouchParameters) -> None:
         self._parameters = parameters
         self.cells = parameters.wiring.nodes
-        self._touch = Touch()
         self._until_update = parameters.update_seconds / 2  # clear of rounding at frame ends
         self._backing_for = 0.0
         self._begun = False
-        self._window = _Window((0,) * WINDOW, len(parameters.wiring.free))
         self._forget()
 
     def ablate(self, cells: frozenset[str]) -> None:
@@ -184,7 +191,7 @@ class TouchCircuit(CommandCircuit):
         self._forget()
 
     def step(self, dt: float, touch: Touch) -> Drive:
-        self._begun, self._touch = True, touch
+        self._begun = True
         window, until_update = self._window, self._until_update - dt
         while until_update <= 0:
             window = window.following.get(touch) or self._follow(window, touch)
@@ -201,8 +208,7 @@ class TouchCircuit(CommandCircuit):
 
     def voltages(self) -> Array:
         """Return the share of the last ten updates in which each cell was on."""
-        active = _active_sensors(self._touched(self._touch), self._currents)
-        return np.array([*(sensor in active for sensor in SENSORS), *self._window.shares])
+        return self._window.shares.copy()
 
     def diagram(self) -> Diagram:
         wired, connections = self._parameters.wiring, []
@@ -215,35 +221,29 @@ class TouchCircuit(CommandCircuit):
                     connections.append(Connection(self.cells[j], receiver, "gap"))
         return Diagram({c: _PLACES.get(c, _EXTRA_PLACE) for c in self.cells}, tuple(connections))
 
-    @staticmethod
-    def _touched(touch: Touch) -> tuple[str, ...]:
-        return STIMULI["head"] * bool(touch.head) + STIMULI["tail"] * bool(touch.tail)
-
     def _forget(self) -> None:
         # An ablated sensor is silenced but keeps its gap junctions. Removing them as the paper
         # does would turn both pools on for good, whereas the animal only loses its sense of touch.
         silenced = dict.fromkeys(self.ablated & set(SENSORS), -1.0)
         self._currents = {**self.stimulated, **silenced}
         self._successors: dict[Touch, list[int]] = {}
-        self._windows: dict[tuple[int, ...], _Window] = {}
-        if self._begun:
-            self._window = self._find(self._window.states)
-            return
-        self._window = self._find((0,) * WINDOW)
-        for _ in range(2 * WINDOW):  # so that a run starts in the resting rhythm
+        self._windows: dict[tuple[tuple[int, ...], Touch], _Window] = {}
+        states = self._window.states if self._begun else (0,) * WINDOW
+        self._window: _Window = self._find(states, Touch())
+        for _ in range(0 if self._begun else 2 * WINDOW):  # a run starts in the resting rhythm
             self._window = self._follow(self._window, Touch())
 
-    def _find(self, states: tuple[int, ...]) -> _Window:
-        if states not in self._windows:
-            self._windows[states] = _Window(states, len(self._parameters.wiring.free))
-        return self._windows[states]
+    def _find(self, states: tuple[int, ...], touch: Touch) -> _Window:
+        if (states, touch) not in self._windows:
+            sensors = _active_sensors(_touched(touch), self._currents)
+            count = len(self._parameters.wiring.free)
+            self._windows[states, touch] = _Window(states, sensors, count)
+        return self._windows[states, touch]
 
     def _follow(self, window: _Window, touch: Touch) -> _Window:
         if touch not in self._successors:
-            removed = self.ablated - set(SENSORS)
-            self._successors[touch] = _successors(
-                self._parameters, self._touched(touch), removed, self._currents
-            )
+            p, removed = self._parameters, self.ablated - set(SENSORS)
+            self._successors[touch] = _successors(p, _touched(touch), removed, self._currents)
         state = self._successors[touch][window.states[-1]]
-        window.following[touch] = self._find((*window.states[1:], state))
+        window.following[touch] = self._find((*window.states[1:], state), touch)
         return window.following[touch]

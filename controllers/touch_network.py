@@ -4,6 +4,7 @@ The free nodes are the interneurons and then the two motor pools. A state is a w
 bit i says that free node i is on.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,7 +18,8 @@ from embodied_worm.errors import choose
 
 SENSORS = ("ALM", "AVM", "PLM")
 INTERNEURONS = ("PVC", "AVA", "AVB", "AVD", "LUA")
-POOLS = ("FWD", "BWD")  # VB and DB; VA, DA and AS
+_POOLED = {"FWD": ("VB", "DB"), "BWD": ("VA", "DA", "AS")}
+POOLS = tuple(_POOLED)
 CORE = SENSORS + INTERNEURONS + POOLS
 STIMULI = {"head": ("ALM", "AVM"), "tail": ("PLM",), "tap": SENSORS, "none": ()}
 WINDOW = 10  # updates over which the pools are read
@@ -115,18 +117,42 @@ def _counts() -> Counts:
     return {(r["sender"], r["receiver"]): (float(r["chemical"]), float(r["gap"])) for r in rows}
 
 
-def extra_classes() -> list[str]:
-    """Return the classes that can join the circuit as a sixth interneuron."""
-    return sorted({receiver for _, receiver in _counts()} - set(CORE))
+@cache
+def _classes() -> dict[str, str]:
+    """Return every neuron's class, or its pool."""
+    pools = {member: pool for pool, members in _POOLED.items() for member in members}
+    rows = read_table("connectome/neurons.csv")
+    return {row["name"]: pools.get(row["class"], row["class"]) for row in rows}
+
+
+def has_own_inputs(extra: str) -> bool:
+    """Return whether the circuit's table lists the contacts onto this class."""
+    return any(receiver == extra for _, receiver in _counts())
+
+
+def _borrowed_inputs(extra: str) -> Counts:
+    """Return the contacts onto a class that the paper did not add, from the whole connectome."""
+    classes, totals = _classes(), Counter[tuple[str, str]]()
+    for row in read_table("connectome/wiring.csv"):
+        if classes[row["post"]] == extra:
+            totals[classes[row["pre"]], row["type"]] += int(row["count"])
+    # A gap junction with the circuit has to be the same from both sides.
+    for node in CORE:
+        totals[node, "gap"] = int(_counts().get((extra, node), (0, 0))[1])
+    return {(c, extra): (totals[c, "chemical"], totals[c, "gap"]) for c in classes.values()}
 
 
 @cache
 def wiring(extra: str = "") -> Wiring:
     """Return the circuit's wiring, with one more class of interneuron if `extra` names one."""
-    added = (choose("extra class", extra, extra_classes()),) if extra else ()
-    nodes = SENSORS + INTERNEURONS + added + POOLS
+    counts, nodes = _counts(), CORE
+    if extra:
+        extra = choose("extra class", extra, sorted(set(_classes().values()) - set(CORE)))
+        nodes = (*SENSORS, *INTERNEURONS, extra, *POOLS)
+        if not has_own_inputs(extra):
+            counts = counts | _borrowed_inputs(extra)
     inside, outside = np.zeros((2, len(nodes), len(nodes))), np.zeros((2, len(nodes)))
-    for (sender, receiver), contacts in _counts().items():
+    for (sender, receiver), contacts in counts.items():
         if receiver in nodes and sender in nodes:
             inside[:, nodes.index(receiver), nodes.index(sender)] = contacts
         elif receiver in nodes:

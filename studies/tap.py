@@ -1,0 +1,191 @@
+"""Wicks, Roehrig and Rankin (1996): equilibria, responses, sign tests and other conductances.
+
+The measured magnitudes of their Fig. 2 were not available. Sets of signs are therefore selected by
+the four relations among those magnitudes that the text states.
+"""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from embodied_worm.arrays import Array
+from embodied_worm.controllers import tap_network as equations
+from embodied_worm.controllers.tap import TapParameters
+from embodied_worm.controllers.tap_network import CLASSES, EXPERIMENTS, GROUPS
+from embodied_worm.search import tap as inference
+from embodied_worm.search.jobs import Jobs
+from embodied_worm.search.running import open_executor
+from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.viewer.style import GREY, OURS, PUBLISHED, SERIES, SKY, new_figure
+
+_UNPREDICTED = ("AVA", "DVA")
+_CONSENSUS = {c: getattr(TapParameters, f"sign_{c}") for c in CLASSES if c not in _UNPREDICTED}
+_WORDS = {1: "excitatory", -1: "inhibitory"}
+_NO_DATA = "The paper's measured magnitudes and its wiring table were not available."
+_RECALLED = "The published signs are recalled, unverified."
+
+Part = tuple[list[Row], list[Plot]]
+Tests = list[dict[str, Any]]
+
+
+def _equilibria() -> Part:
+    values, found = TapParameters().values(), []
+    for signs in inference.sign_sets(equations.classes_in(1)):
+        for group in GROUPS:
+            reflex = equations.reflex(values | signs, equations.cells_of(group), {})
+            found.append(reflex.equilibrium[reflex.network.live])
+    voltages = np.concatenate(found)
+    figures = {
+        "lowest": (-47, voltages.min()),
+        "highest": (0, voltages.max()),
+        "mean": (-24, voltages.mean()),
+        "SD": (13, voltages.std()),
+    }
+    rows = [
+        Row(f"Equilibrium potential, {name} (mV)", x, float(y), abs(y - x) <= 2, "Within 2 mV.")
+        for name, (x, y) in figures.items()
+    ]
+    figure = new_figure(6, 3.2)
+    axes = figure.subplots()
+    axes.hist(voltages, bins=48, color=OURS, label="ours")
+    axes.axvline(-24, color=PUBLISHED, label="published mean ± SD")
+    axes.axvspan(-24 - 13, -24 + 13, color=PUBLISHED, alpha=0.15, zorder=0)
+    axes.set(xlabel="equilibrium potential (mV)", ylabel="cells")
+    axes.legend()
+    caption = "Equilibria in experiment 1, over every set of signs and every ablation."
+    return rows, [Plot("equilibria", caption, figure)]
+
+
+def _is_consensus(experiment: inference.Experiment) -> Array:
+    columns = [experiment.classes.index(name) for name in _CONSENSUS]
+    return (experiment.signs[:, columns] == list(_CONSENSUS.values())).all(axis=1)
+
+
+def _profiles(experiments: dict[int, inference.Experiment]) -> Part:
+    responses = np.vstack([e.responses[_is_consensus(e)] for e in experiments.values()])
+    note = "Must hold for both signs of AVA and DVA in all four experiments."
+    rows = [
+        Row(f"Consensus signs: {name}", "yes", f"{met.sum()} of {len(met)}", bool(met.all()), note)
+        for name, met in inference.relations_met(responses).items()
+    ]
+    name = "Ranks of the consensus signs in experiment 1"
+    rows.append(Row(name, "10 and 16 of 256", None, False, f"Cannot be computed. {_NO_DATA}"))
+    figure, values = new_figure(10, 3.8), TapParameters().values()
+    course, profile = figure.subplots(1, 2)
+    first, names = experiments[1], [inference.group_name(group) for group in GROUPS]
+    for group, name, colour in zip(GROUPS, names, SERIES, strict=True):
+        reflex = equations.reflex(values, equations.cells_of(group), {})
+        response = equations.respond(values, reflex)
+        course.plot(response.times, response.output, color=colour, label=name)
+    course.set(xlabel="time (ms)", ylabel="AVA − AVB (mV)", xlim=(0, 700))
+    course.legend()
+    (selected,) = inference.judge(first, None)[1].values()
+    others = profile.plot(names, first.responses[selected].T, color=SKY, linewidth=0.4)
+    ours = profile.plot(names, first.responses[_is_consensus(first)].T, "o-", color=OURS)
+    profile.axhline(0, color=GREY, linewidth=0.5)
+    profile.legend([ours[0], others[0]], ["consensus", "other sets that meet the relations"])
+    profile.set_ylabel("response (mV s)")
+    profile.tick_params(axis="x", labelsize=8)
+    caption = "Responses to a tap in experiment 1. Positive is a reversal."
+    return rows, [Plot("responses", caption, figure)]
+
+
+def _tests(experiment: inference.Experiment) -> Tests:
+    (selected,) = inference.judge(experiment, None)[1].values()
+    return inference.sign_tests(experiment, selected)
+
+
+def _sign_plot(name: str, caption: str, tests: dict[str, Tests]) -> Plot:
+    figure = new_figure(8.5, 1.2 + 0.4 * len(tests))
+    axes: Axes = figure.subplots()
+    shares = np.full((len(tests), len(CLASSES)), np.nan)
+    for y, row in enumerate(tests.values()):
+        for x, test in enumerate(row):
+            shares[y, x] = test["excitatory"] / test["sets"] if test["sets"] else np.nan
+            if test["sign"]:
+                colour = "white" if abs(shares[y, x] - 0.5) > 0.3 else "black"
+                axes.text(x, y, f"{test['sign']:+}", ha="center", va="center", color=colour)
+    picture = axes.imshow(shares, cmap="PuOr_r", vmin=0, vmax=1, aspect="auto")
+    axes.set_xticks(
+        range(len(CLASSES)), [f"{c}\n{_CONSENSUS.get(c, 0):+}".replace("+0", "?") for c in CLASSES]
+    )
+    axes.set_yticks(range(len(tests)), [f"{k} ({row[0]['sets']} sets)" for k, row in tests.items()])
+    axes.set_xlabel("class, and its published sign (recalled, unverified)")
+    figure.colorbar(picture, label="share excitatory")
+    return Plot(name, f"{caption} A sign is printed where p < 0.05.", figure)
+
+
+def _signs(experiments: dict[int, inference.Experiment]) -> Part:
+    tests = {f"experiment {number}": _tests(e) for number, e in experiments.items()}
+    significant = [test for row in tests.values() for test in row if test["sign"]]
+    found = {c: {test["sign"] for test in significant if test["class"] == c} for c in CLASSES}
+    rows = []
+    for name, signs in found.items():
+        ours = " and ".join(_WORDS[sign] for sign in sorted(signs)) or "not determined"
+        published = _WORDS.get(_CONSENSUS.get(name, 0), "not determined")
+        note = (
+            f"Equal, by the sign tests of all four experiments. {_RECALLED * (name in _CONSENSUS)}"
+        )
+        ok = ours == published
+        rows.append(
+            Row(
+                f"Sign of {name}",
+                published,
+                ours,
+                ok,
+                f"{note.strip()} {_NO_DATA * (not ok)}".strip(),
+            )
+        )
+    determined = sum(map(bool, found.values()))
+    conflicts = sum(len(signs) > 1 for signs in found.values())
+    rows += [
+        Row(
+            "Classes whose sign is determined", 7, determined, determined == 7, f"Equal. {_NO_DATA}"
+        ),
+        Row("Classes on which the experiments disagree", 0, conflicts, conflicts == 0, "Equal."),
+    ]
+    return rows, [
+        _sign_plot("sign-tests", "Sign tests on the sets that meet the relations.", tests)
+    ]
+
+
+def _conductances(jobs: Jobs, numbers: tuple[int, ...]) -> Part:
+    rows, tests = [], {}
+    for name in ("g_syn", "g_gap"):
+        for label, factor in (("/ 10", 0.1), ("× 10", 10)):
+            against = set()
+            for number in numbers:
+                changes = {"experiment": number, name: getattr(TapParameters, name) * factor}
+                p = TapParameters().updated(changes)
+                row = _tests(inference.run_experiment(p, list(GROUPS), jobs))
+                tests[f"{name} {label}, experiment {number}"] = row
+                against |= {t["class"] for t in row if t["sign"] == -_CONSENSUS.get(t["class"], 0)}
+            rows.append(
+                Row(
+                    f"Signs against the consensus with {name} {label}",
+                    "none",
+                    ", ".join(sorted(against)) or "none",
+                    not against,
+                    "The paper varied the conductances, but its account of the outcome was not "
+                    f"available, so this only compares with its consensus. {_RECALLED}",
+                )
+            )
+    return rows, [_sign_plot("conductances", "Sign tests at other conductances.", tests)]
+
+
+def run(full: bool = False) -> Report:
+    with open_executor() as executor:
+        jobs = Jobs(executor)
+        experiments = {
+            number: inference.run_experiment(TapParameters(experiment=number), list(GROUPS), jobs)
+            for number in EXPERIMENTS
+        }
+        varied = _conductances(jobs, EXPERIMENTS if full else (1,))
+    parts = [_equilibria(), _profiles(experiments), _signs(experiments), varied]
+    return Report(
+        "Tap withdrawal circuit",
+        "Wicks, Roehrig and Rankin 1996, J. Neurosci. 16, 4017",
+        [row for rows, _ in parts for row in rows],
+        [plot for _, plots in parts for plot in plots],
+    )

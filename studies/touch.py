@@ -1,0 +1,161 @@
+"""Tables 1 to 3 of Iwasaki and Gomi, and their circuit's failure without noise."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from embodied_worm.assets import read_table
+from embodied_worm.controllers.touch import TouchParameters
+from embodied_worm.controllers.touch_network import published_trials, wiring
+from embodied_worm.search.jobs import Jobs
+from embodied_worm.search.running import open_executor
+from embodied_worm.search.touch import Census, exact_census, sampled_census
+from embodied_worm.search.touch_volumes import sampled
+from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.viewer.style import GREY, OURS, PUBLISHED, new_figure
+
+_NOMINAL = "5/0.6"
+_COUNT_FACTOR, _SIGN_TOLERANCE = 3.5, 0.3
+_WHY = "The paper's 1998 wiring table was not available, and the lesion trials are recalled."
+_SIGN_NOTE = f"Within {_SIGN_TOLERANCE}."
+
+Part = tuple[list[Row], Plot]
+
+
+def _parameters(g: str, extra: str = "") -> TouchParameters:
+    """Return the circuit for a g as the paper writes it, such as "5/0.6"."""
+    above, _, below = g.partition("/")
+    return TouchParameters(g=float(Fraction(above) / Fraction(below or 1)), extra=extra)
+
+
+def _within_factor(name: str, published: float, ours: float, factor: float) -> Row:
+    ok = published / factor <= ours <= published * factor
+    return Row(
+        name, published, ours, ok, f"Within a factor of {factor:g}. {_WHY * (not ok)}".strip()
+    )
+
+
+def _table_1(censuses: dict[str, Census], check: Census) -> Part:
+    rows, table = [], read_table("touch/published_table1.csv")
+    figure = new_figure(9, 3.2)
+    panels = dict(zip(censuses, figure.subplots(1, len(censuses), sharey=True), strict=True))
+    for entry in table:
+        g, criteria, published = entry["g"], entry["criteria"], float(entry["samples"])
+        ours = next(row for row in censuses[g].counts() if row["criteria"] == criteria)
+        name, found = f"Table 1, g = {g}, criteria {criteria}", ours["functional_samples"]
+        rows.append(_within_factor(f"{name}: functional samples", published, found, _COUNT_FACTOR))
+        if entry["sign_sets"]:
+            sets = float(entry["sign_sets"])
+            rows.append(_within_factor(f"{name}: sets of signs", sets, ours["sign_sets"], 2))
+        if (g, criteria) == ("1", "1+2+3"):
+            found_by_sampling = check.counts()[-1]["functional_samples"]
+            name = f"{name}: functional samples, scaled up from the paper's sampling method"
+            rows.append(_within_factor(name, published, found_by_sampling, _COUNT_FACTOR))
+        panels[g].plot(criteria, published, "s", color=PUBLISHED, label="published")
+        panels[g].plot(criteria, found, "o", color=OURS, label="ours")
+        panels[g].set(title=f"g = {g}", yscale="log", xlabel="criteria", xlim=(-0.5, 2.5))
+    figure.axes[0].set_ylabel("functional samples of 1.28 × 10¹⁰")
+    figure.axes[-1].legend(handles=figure.axes[-1].lines[:2])
+    return rows, Plot("table-1", "Table 1: how many random circuits work.", figure)
+
+
+def _sign_rows(title: str, pairs: dict[str, tuple[float, float]], each: bool) -> list[Row]:
+    """Return a row for every mean sign, or only for the one furthest from the paper's."""
+    worst = max(pairs, key=lambda node: abs(pairs[node][0] - pairs[node][1]))
+    return [
+        Row(
+            f"{title}: mean sign of {node}" + ("" if each else f", the worst of {len(pairs)}"),
+            published,
+            round(ours, 3),
+            abs(ours - published) <= _SIGN_TOLERANCE,
+            _SIGN_NOTE,
+        )
+        for node, (published, ours) in pairs.items()
+        if each or node == worst
+    ]
+
+
+def _sign_pairs(entries: list[dict[str, str]], census: Census) -> dict[str, tuple[float, float]]:
+    ours = {row["node"]: row["sign"] for row in census.means()}
+    return {e["node"]: (float(e["sign"]), ours[e["node"]]) for e in entries if e["sign"]}
+
+
+def _draw_signs(axes: Axes, title: str, pairs: dict[str, tuple[float, float]]) -> None:
+    published, ours = np.transpose(list(pairs.values()))
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    axes.plot(list(pairs), published, "s", color=PUBLISHED, markersize=8, label="published")
+    axes.plot(list(pairs), ours, "o", color=OURS, markersize=5, label="ours")
+    axes.set(title=title, ylim=(-1.15, 1.15))
+    axes.tick_params(axis="x", rotation=90)
+
+
+def _table_2(censuses: dict[str, Census]) -> Part:
+    rows, table, figure = [], read_table("touch/published_table2.csv"), new_figure(10, 6)
+    panels = figure.subplots(2, len(censuses), sharey="row")
+    for (g, census), (top, bottom) in zip(censuses.items(), panels.T, strict=True):
+        entries, title = [entry for entry in table if entry["g"] == g], f"Table 2, g = {g}"
+        pairs = _sign_pairs(entries, census)
+        rows += _sign_rows(title, pairs, each=g == _NOMINAL)
+        _draw_signs(top, f"g = {g}", pairs)
+        means, misses = {row["node"]: row for row in census.means()}, []
+        for x, entry in enumerate(entry for entry in entries if entry["threshold"]):
+            node, ours = entry["node"], means[entry["node"]]
+            published, spread = float(entry["threshold"]), float(entry["threshold_sd"])
+            misses.append((abs(ours["threshold"] - published) / spread, node, published, spread))
+            bottom.errorbar(x - 0.15, published, spread, fmt="s", color=PUBLISHED)
+            bottom.errorbar(x + 0.15, ours["threshold"], ours["threshold_sd"], fmt="o", color=OURS)
+        bottom.set_xticks(range(len(misses)), [miss[1] for miss in misses], rotation=90)
+        which = "" if g == _NOMINAL else f", the worst of {len(misses)}"
+        for miss, node, published, spread in [max(misses)] if which else misses:
+            name, note = f"{title}: mean threshold of {node}{which}", f"Within one SD, {spread:g}."
+            rows.append(Row(name, published, means[node]["threshold"], miss <= 1, note))
+    panels[0, 0].set_ylabel("mean sign")
+    panels[1, 0].set_ylabel("threshold (contacts), mean ± SD")
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return rows, Plot("table-2", "Table 2: signs and thresholds of the circuits that work.", figure)
+
+
+def _table_3(jobs: Jobs) -> Part:
+    rows, table, figure = [], read_table("touch/published_table3.csv"), new_figure(9, 6)
+    panels = figure.subplots(2, 3, sharey=True)
+    by_class = itertools.groupby(table, key=lambda entry: entry["extra"])
+    for (extra, entries), axes in zip(by_class, panels.flat, strict=True):
+        census = exact_census(_parameters(_NOMINAL, extra), published_trials(), jobs)
+        pairs = _sign_pairs(list(entries), census)
+        # The paper singles out AVE as the class that changes the result.
+        rows += _sign_rows(f"Table 3, with {extra}", pairs, each=extra == "AVE")
+        _draw_signs(axes, f"with {extra}", pairs)
+    figure.supylabel("mean sign")
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return rows, Plot("table-3", "Table 3: mean signs with one more class in the circuit.", figure)
+
+
+def _without_noise(values_of_g: list[str]) -> Row:
+    trials = [trial for trial in published_trials() if trial.criterion < 3]
+    core, working = wiring(), 0
+    for g, signs in itertools.product(values_of_g, itertools.product((-1, 1), repeat=7)):
+        zeros = np.zeros((1, len(core.free)))
+        tally = sampled(core, _parameters(g).g, (signs[0], *signs), trials, zeros)
+        working += math.ceil(tally.passed[-1])
+    return Row(
+        "Sets of signs that work without noise, at any g", 0, working, working == 0, "Equal."
+    )
+
+
+def run(full: bool = False) -> Report:
+    values_of_g = list(dict.fromkeys(r["g"] for r in read_table("touch/published_table1.csv")))
+    trials, samples = published_trials(), 10**7 if full else 10**5
+    with open_executor() as executor:
+        jobs = Jobs(executor)
+        censuses = {g: exact_census(_parameters(g), trials, jobs) for g in values_of_g}
+        check = sampled_census(_parameters("1"), trials, jobs, samples, seed=0)
+        parts = [_table_1(censuses, check), _table_2(censuses), _table_3(jobs)]
+    return Report(
+        "Touch circuit",
+        "Iwasaki and Gomi, Stochastic formulation for a partial neural circuit of C. elegans",
+        [row for rows, _ in parts for row in rows] + [_without_noise(values_of_g)],
+        [plot for _, plot in parts],
+    )
