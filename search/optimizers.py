@@ -73,7 +73,6 @@ class HillClimber(Optimizer):
 
     STATE = ("points", "fitness", "failures", "restarts")
     NEAR, WIDE_SHARE, PATIENCE = 0.01, 0.2, 1000  # the paper's
-    MUTATED = 2  # parameters changed in a mutant, on average; the paper gives no number
 
     def __init__(self, setup: Setup, tries: int = 8) -> None:
         super().__init__(setup)
@@ -86,11 +85,9 @@ class HillClimber(Optimizer):
 
     def ask(self, random: Generator) -> Array:
         points = np.repeat(self.points, self._tries, axis=0)
-        chance, anywhere, width = random.random((3, *points.shape))
-        mutated = chance < (self.MUTATED - 1) / points.shape[1]
-        mutated[np.arange(len(points)), chance.argmax(axis=1)] = True
+        chance, anywhere = random.random((2, *points.shape))
         near = folded(points + self.NEAR * (2 * anywhere - 1))
-        points = np.where(mutated, np.where(width < self.WIDE_SHARE, anywhere, near), points)
+        points = np.where(chance < self.WIDE_SHARE, anywhere, near)
         fresh = np.repeat(self.fitness == UNSCORED, self._tries)
         if fresh.any():
             points[fresh] = self.setup.first_points(fresh.sum(), random, self.restarts.max())

@@ -89,9 +89,9 @@ def test_hill_climber_mutates_and_restarts_as_in_the_paper():
         climber.tell(np.ones(32))  # a tie is no improvement
     assert (climber.restarts == 1).all()
     moves = np.array(moves)
-    assert (moves.max(axis=2) > 0).all()
-    assert (moves[moves > 0] > 0.01).mean() == pytest.approx(0.2 * 0.98, abs=0.01)
-    assert (climber.ask(random) != parents).all()
+    assert (moves > 0).all()
+    assert (moves > 0.01).mean() == pytest.approx(0.2 * 0.98, abs=0.01)
+    assert np.mean(np.abs(climber.ask(random) - parents) > 0.01) > 0.9
 
 
 def test_each_island_receives_the_best_of_the_one_before():
