@@ -118,6 +118,8 @@ def watch(
     if not replaying and not ghost and (id, fps, mm_per_pixel, head) != (None, None, None, "auto"):
         raise InputError("--id, --fps, --mm-per-pixel and --head need a track or a --ghost.")
     source = replay(Path(options.model), True) if replaying else _live(options)
+    if panels is None and not source.signals:
+        shown.discard("voltage")
     other = replay(ghost, not replaying) if ghost else None
     with session.display() as visible:
         pixels = pixels or session.default_size(visible)

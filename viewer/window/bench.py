@@ -41,7 +41,7 @@ class Bench:
         self.menu = ""  # the name of the one that is open
         self.held: Hotspot | None = None  # what the mouse is dragging
         self.message, self._message_until = "", 0.0
-        self.divergence: DivergenceError | None = None
+        self._halted = False  # by a divergence
         self.recorder: capture.Recorder | None = None
         self.wanted_picture: Path | None = None
         self.played = 0.0  # s of the worm's time, through resets and scrubbing
@@ -66,7 +66,7 @@ class Bench:
         except InputError as error:
             self.say(_sentence(error))
         except DivergenceError as error:
-            self.divergence, self.paused = error, True
+            self._halted = self.paused = True
             self.say(f"{_sentence(error)} Press Reset to start again.", lasting=True)
 
     # Time
@@ -74,6 +74,9 @@ class Bench:
     def tick(self, seconds: float, most: float = math.inf) -> None:
         """Let `seconds` pass on the screen, and at most `most` for the worm."""
         self.shown += seconds
+        if self._halted and not self.source.divergence:  # the worm has started again
+            self._halted = self.paused = False
+            self._afresh()
         if self.shown > self._message_until:
             self.message = ""
         scrubbing = self.held is not None and self.held.name == "scrubber"
@@ -112,8 +115,10 @@ class Bench:
 
     def reset(self, restart: Callable[[], None] | None = None) -> None:
         (restart or self.source.reset)()
-        self.paused = self.paused and not self.divergence
-        self.divergence, self.message, self.stage.pulled = None, "", None
+        self._afresh()
+
+    def _afresh(self) -> None:
+        self.message, self.stage.pulled = "", None
         self._measured = (-math.inf, math.nan)
         self.stage.find_worm()
 

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-import pygame
 from pygame import FRect, Surface
 
 from embodied_worm.circuits import Circuit, Connection
@@ -24,6 +23,7 @@ from embodied_worm.viewer.window.painter import (
     WHITE,
     Hotspot,
     Painter,
+    darken,
     mix,
 )
 from embodied_worm.viewer.window.wiring import MOST_NAMED, WIRES, Cell
@@ -35,6 +35,21 @@ _TOOLS = {
     "Ablate": (Live.toggle_ablation, "ablate or restore"),
     "Stimulate": (Live.toggle_current, "start or stop a current into"),
     "Plot": (Live.toggle_trace, "plot the voltage of"),
+}
+_ROLES = {
+    "ALM": "Feels touch on the front of the body.",
+    "AVM": "Feels touch on the front of the body.",
+    "PLM": "Feels touch on the rear of the body.",
+    "PVD": "Feels harsh touch.",
+    "ASH": "Senses harm at the nose.",
+    **dict.fromkeys(("AVA", "AVD", "AVE"), "A command cell for going backward."),
+    **dict.fromkeys(("AVB", "PVC"), "A command cell for going forward."),
+    **dict.fromkeys(("BWD", "Eb"), "The pool of motor neurons for going backward."),
+    **dict.fromkeys(("FWD", "Ef"), "The pool of motor neurons for going forward."),
+    "DB": "Contracts dorsal muscle when going forward.",
+    "VB": "Contracts ventral muscle when going forward.",
+    "DA": "Contracts dorsal muscle when going backward.",
+    "VA": "Contracts ventral muscle when going backward.",
 }
 _DRIVES = (("backward", "AVA", "A", 0.26), ("forward", "AVB", "B", 0.74))  # cell, class, place
 
@@ -70,8 +85,8 @@ class CircuitPanel:
         self._heading(painter, 1, "Command cells choose a direction", room.x, room.y + 12)
         box = FRect(room.x, room.y + 26, room.w, 0)
         if command.cells and not command.stands_in:
-            box.h = min(0.33 * room.h, 230)
-            pygame.draw.rect(painter.canvas, RULE, painter.pixels(box), 1, 6)
+            box.h = min(0.33 * room.h, 230) if len(motor.cells) <= MOST_NAMED else 0.27 * room.h
+            painter.box(box, WHITE, RULE)
             self._add_graph(painter, command, box.inflate(-8, -4))
         drives = self._add_drives(painter, box, driven)
         below = FRect(room.x, drives[0].bottom + 8, room.w, room.bottom - drives[0].bottom - 8)
@@ -142,20 +157,22 @@ class CircuitPanel:
             path = [drive.midbottom, (drive.centerx, room.y + 4)]
             wiring.wire(painter, path, "excitatory", 1 + (kind == driven))
         title = (
-            f"{len(motor.cells)} neurons respond" if motor.cells else "This model has no neurons"
+            f"{len(motor.cells)} neurons respond" if motor.cells else "There are no motor neurons"
         )
         self._heading(painter, 2, title, room.x, room.y + 16)
-        rect = FRect(room.x, room.y + 30, room.w, min(room.h - 100, 340) * bool(motor.cells))
-        self._body = FRect(room.x + 46, rect.bottom + 30, room.w - 92, 38)
+        rect = FRect(room.x, room.y + 30, room.w, min(room.h - 96, 340 if motor.cells else 30))
+        self._body = FRect(room.x + 46, rect.bottom + 28, room.w - 74, 36)
         if len(motor.cells) > MOST_NAMED:
-            rect = FRect(self._body.x, rect.y, self._body.w + 42, rect.h)
-            self._body.w += 14
-            self._draw_bands(painter, motor, rect)
+            rect = FRect(self._body.x, rect.y, self._body.w + 24, rect.h)
+            self._draw_bands(painter, rect)
         if motor.cells:
             self._add_graph(painter, motor, rect)
+        else:
+            note = "This model sets its muscles directly."
+            painter.text(note, (rect.x + 22, rect.y), "topleft", MUTED, 12)
         self._heading(painter, 3, "The muscles bend the body", room.x, rect.bottom + 14)
 
-    def _draw_bands(self, painter: Painter, motor: Circuit, rect: FRect) -> None:
+    def _draw_bands(self, painter: Painter, rect: FRect) -> None:
         if self._live.simulation.model.motor.kind != "connectome":
             return
         for index, role in enumerate(ROLE_NAMES):
@@ -170,9 +187,11 @@ class CircuitPanel:
         painter.fill(FRect(rect.x - _MARGIN, rect.y - 2, rect.w + 2 * _MARGIN, 1), RULE)
         states = (("quiet", 0, ""), ("active", _LEVELS, ""), ("ablated", 0, "ablated"))
         columns = rect.x + rect.w * np.array([0, 0.22, 0.44, 0.74])
-        for x, (kind, (_, label)) in zip(columns, WIRES.items(), strict=True):
+        drawn = {wire.kind for wires in self._wires.values() for wire in wires} | {"excitatory"}
+        drawn |= {"stretch"} if isinstance(self._live.simulation.motor, SegmentCircuit) else set()
+        for x, kind in zip(columns, (kind for kind in WIRES if kind in drawn), strict=False):
             wiring.wire(painter, [(x, rect.y + 11), (x + 18, rect.y + 11)], kind)
-            painter.text(label, (x + 24, rect.y + 11), size=SMALL)
+            painter.text(WIRES[kind][1], (x + 24, rect.y + 11), size=SMALL)
         for x, (label, *look) in zip(
             columns, (*states, ("stimulated", 0, "stimulated")), strict=True
         ):
@@ -211,7 +230,8 @@ class CircuitPanel:
             return "Click to cut or mend every stretch receptor."
         voltage = f"{circuit.voltages()[places].mean():.2f} {circuit.voltage_unit}".strip()
         whose = f"{cell.name}, mean of {len(places)} cells" if places[1:] else cell.name
-        text = f"{whose}: {voltage}."
+        role = _ROLES.get(cell.name) or _ROLES.get(cell.name.rstrip("0123456789LR"), "")
+        text = f"{whose}: {voltage}. {role}".strip()
         for kind, verb in (("excitatory", "Excites"), ("inhibitory", "Inhibits")):
             wires = cell.circuit.diagram().connections
             if targets := [w.receiver for w in wires if (w.sender, w.kind) == (cell.name, kind)]:
@@ -260,12 +280,12 @@ class CircuitPanel:
             picture = painter.rounded(rect, fill, edge, rect.h / 2, pen).copy()
             middle = picture.get_frect().center
             size = 9.5 if label.isdigit() else SMALL
-            letters = painter.lettered(label, size, False, MUTED if mark == "ablated" else INK)
+            letters = painter.lettered(label, size, False, INK)
             picture.blit(letters, letters.get_rect(center=middle))
             if mark == "ablated":
                 area = picture.get_frect().inflate(-0.3 * picture.height, -0.3 * picture.height)
-                for ends in ((area.topleft, area.bottomright), (area.bottomleft, area.topright)):
-                    pygame.draw.line(picture, INK, *ends, max(round(1.3 * painter.scale), 1))
+                ends = np.array([[*area.bottomleft, *area.topright]]) - 0.5
+                darken(picture, ends, 0.8 * painter.scale, style.VERMILION, RULE)
             self._pictures[key] = picture
         return self._pictures[key]
 
@@ -279,7 +299,7 @@ class CircuitPanel:
             level, mark = round(sum(levels[circuit][i] for i in places) / (len(places) or 1)), ""
             if members and members <= circuit.ablated:
                 mark = "ablated"
-            elif not members.isdisjoint(circuit.stimulated):
+            elif members and members <= circuit.stimulated.keys():
                 mark = "stimulated"
             picture = self._picture(painter, cell.rect, cell.label, level, mark)
             blits.append((picture, (round(cell.rect.x * scale), round(cell.rect.y * scale))))

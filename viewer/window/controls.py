@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pygame
@@ -136,17 +136,14 @@ class Controls:
 
     # Events
 
-    def handle(self, events: Iterable[pygame.Event]) -> None:
-        for event in events:
-            with self.bench.reporting():
-                self._handle(event)
+    def handle(self, event: pygame.Event) -> None:
+        with self.bench.reporting():
+            self._handle(event)
 
     def _handle(self, event: pygame.Event) -> None:
         bench = self.bench
         if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
             bench.closed = True
-        elif event.type == pygame.WINDOWSIZECHANGED:
-            bench.resize((event.x, event.y))
         elif event.type == pygame.KEYDOWN:
             self._press_key(event)
         elif event.type == pygame.KEYUP:
@@ -160,8 +157,10 @@ class Controls:
             bench.press(event.button)
         elif event.type == pygame.MOUSEBUTTONUP and event.button == pygame.BUTTON_LEFT:
             bench.release()
-        elif event.type == pygame.MOUSEWHEEL and bench.painter.hovered == "plate":
-            bench.stage.zoom_by(_ZOOM_STEP ** (event.precise_y / 2), bench.painter.pointer)
+        elif event.type == pygame.MOUSEWHEEL:
+            spot = bench.painter.under_pointer()
+            if spot and spot.name == "plate":
+                bench.stage.zoom_by(_ZOOM_STEP ** (event.precise_y / 2), bench.painter.pointer)
 
     def _press_key(self, event: pygame.Event) -> None:
         bench, typed = self.bench, event.unicode.strip().lower()

@@ -54,8 +54,6 @@ class Experiments(Controls):
             self.bench.announce(f"Loading {name}…")
             self.bench.stage.pulled = None
             install(name)
-            if self.bench.divergence:
-                self.bench.reset()
 
         return load
 

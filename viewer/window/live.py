@@ -36,7 +36,7 @@ class Live(Source):
 
     def _begin(self, simulation: Simulation) -> None:
         self.simulation, self.history = simulation, History(0)
-        self._divergence: DivergenceError | None = None
+        self.divergence = None
         self._until_sample = FRAME_TIME
         self._rewired()
 
@@ -49,7 +49,7 @@ class Live(Source):
             self._offer(signals)
         self.history.signals = np.full((len(self.history.times), len(signals)), np.nan)
         self._names = {c: with_single_cells(c.classes) for c in (motor, command)}
-        self._steady_since = self.simulation.time
+        self.steady_since = self.simulation.time
         self._look()
 
     def _look(self) -> None:
@@ -61,8 +61,8 @@ class Live(Source):
         self.behaviour, self.imposed = simulation.behaviour, tuple(simulation.imposed)
 
     def _check(self) -> None:
-        if self._divergence:
-            raise self._divergence
+        if self.divergence:
+            raise self.divergence
 
     def advance(self, seconds: float) -> None:
         """Run on, sampling at even intervals of simulated time whatever the frame rate."""
@@ -81,7 +81,7 @@ class Live(Source):
                         voltages = [simulation.motor.voltages(), simulation.command.voltages()]
                         samples.append((last, simulation.points, np.concatenate(voltages)))
         except DivergenceError as error:
-            self._divergence = error  # the last sound picture stays on show
+            self.divergence = error  # the last sound picture stays on show
             raise
         if samples:
             self.history.extend(*map(np.array, zip(*samples, strict=True)))
@@ -91,7 +91,7 @@ class Live(Source):
         self.advance(FRAME_TIME)
 
     def recent(self) -> Track:
-        return Track(self.history.times, self.history.points).between(self._steady_since)
+        return Track(self.history.times, self.history.points).between(self.steady_since)
 
     def reset(self, arena: str | None = None) -> None:
         """Start again with the present model, and without what was done to it in the window."""
@@ -105,7 +105,7 @@ class Live(Source):
         self._begin(prepare(model, engine=old.engine, seed=old.seed, arena=place, **setup))
 
     def _install(self, model: Model) -> None:
-        if self._divergence:  # its posture is of no more use
+        if self.divergence:  # its posture is of no more use
             self._restart(model, self.arena.name)
         else:
             self.simulation.set_model(model)
@@ -123,10 +123,11 @@ class Live(Source):
         self._command_chosen = True
 
     def set_medium(self, medium: Medium) -> None:
-        self._check()
-        if medium != self.medium:
+        if self.divergence:
+            self._install(dataclasses.replace(self.simulation.model, medium=medium))
+        elif medium != self.medium:
             self.simulation.set_medium(medium)
-            self._steady_since = self.time
+            self.steady_since = self.time
             self._look()
 
     def add_post(self, x: float, y: float) -> None:

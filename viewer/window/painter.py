@@ -22,6 +22,7 @@ BODY, SMALL = 13, 11  # sizes of text
 BUTTON_HEIGHT, GAP = 28, 6
 LEAST_ROOM = (1000, 680)  # points: a smaller window is drawn smaller
 USUAL_ROOM = (1280, 800)  # a larger one is drawn larger
+_LARGEST_SMOOTH_BOX = 30_000  # square points: their pictures are cached
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,13 @@ class Painter:
         self.canvas.fill(colour, self.pixels(rect))
 
     def box(self, rect: FRect, fill: str, edge: str = "", radius: float = 5) -> None:
-        self._place(self.rounded(rect, fill, edge, radius), "center", rect.center)
+        if rect.w * rect.h < _LARGEST_SMOOTH_BOX:
+            self._place(self.rounded(rect, fill, edge, radius), "center", rect.center)
+            return
+        for colour, pen in ((fill, 0), (edge or fill, max(round(self.scale), 1))):
+            pygame.draw.rect(
+                self.canvas, colour, self.pixels(rect), pen, round(radius * self.scale)
+            )
 
     def rounded(self, rect: FRect, fill: str, edge: str, radius: float, pen: float = 1) -> Surface:
         """Return a shared picture of a box. Copy it before drawing on it."""

@@ -12,6 +12,7 @@ from embodied_worm.viewer import style
 from embodied_worm.viewer.window.anatomy import GHOST
 from embodied_worm.viewer.window.painter import (
     BAR,
+    BODY,
     INK,
     MUTED,
     RULE,
@@ -33,26 +34,30 @@ _STATES = {
 }
 _MEASURES = (
     ("Frequency", "frequency_hz", "Hz", "Undulations each second"),
-    ("Wavelength", "wavelength", "L", "The length of one wave along the body, in body lengths (L)"),
+    ("Wavelength", "wavelength", "L", "One wave's length along the body, in body lengths (L)"),
     ("Speed", "speed", "L/s", "How far the worm travels, in body lengths (L) each second"),
 )
 _SIDE_COLOURS = {"DA": style.DORSAL, "DB": style.DORSAL, "VA": style.VENTRAL, "VB": style.VENTRAL}
-_NEEDS = f"Measured over the last {PLOT_TIME:g} s. A rhythm takes two cycles to show."
+_WINDOW = f"Measured over the last {PLOT_TIME:g} s."
 
 
 def draw_gait(painter: Painter, rect: FRect, source: Source, gaits: list[Gait]) -> None:
     """Show the behaviour and the measures: the worm's, then the ghost's if there is one."""
     painter.fill(rect, WHITE)
     tile = FRect(rect.x, rect.y, rect.w / 4, rect.h)
-    state = _STATES.get(source.behaviour or gaits[0].direction or "", "–")
-    rows = [("Behaviour", [state, "ghost:"][: len(gaits)], "What the worm is being driven to do.")]
+    state = _STATES.get(source.behaviour or gaits[0].direction or "", "unclear")
+    early = source.time - source.steady_since < 0.6 * PLOT_TIME  # a rhythm takes cycles to show
+    rows = [("Behaviour", [state, "ghost:"][: len(gaits)], "Which way the worm is going.")]
     for title, field, unit, meaning in _MEASURES:
         values = (getattr(gait, field) for gait in gaits)
-        texts = ["–" if value is None else f"{value:.2f} {unit}" for value in values]
-        rows.append((title, texts, f"{meaning}. {_NEEDS}"))
+        absent = "measuring" if early else "unknown" if source.assumed_fps else "none"
+        texts = [absent if value is None else f"{value:.2f} {unit}" for value in values]
+        rows.append((title, texts, f"{meaning}. {' '.join(gaits[0].notes) or _WINDOW}"))
     for title, texts, hint in rows:
         painter.text(title, (tile.x + 14, tile.y + 14), colour=MUTED, size=SMALL)
-        painter.text(texts[0], (tile.x + 14, tile.y + 34), size=17, bold=True)
+        known = not texts[0].islower() or texts[0][0].isdigit()
+        colour, size = (INK, 17) if known else (MUTED, BODY)
+        painter.text(texts[0], (tile.x + 14, tile.y + 34), "midleft", colour, size, bold=known)
         for text in texts[1:]:
             painter.text(text, (tile.x + 14, tile.y + 55), colour=GHOST)
         painter.hotspots.append(Hotspot(title, tile, hint))
@@ -81,7 +86,7 @@ def _colour_scale() -> Array:
 
 def draw_kymograph(painter: Painter, rect: FRect, source: Source) -> None:
     plot, history = _frame(painter, rect, "Curvature", 48, source), source.history
-    sides = ("left", "right") if source.muscles is None else ("ventral", "dorsal")
+    sides = ("right", "left") if source.muscles is None else ("ventral", "dorsal")
     entries = [(style.DORSAL, sides[1]), (style.VENTRAL, sides[0])]
     painter.legend(entries, (plot.right, rect.y + 17))
     painter.text("head", (plot.left - 5, plot.top), "topright", MUTED, SMALL)
@@ -111,8 +116,8 @@ def draw_traces(painter: Painter, rect: FRect, source: Source) -> None:
     plot, history = _frame(painter, rect, "Voltage", 96, source), source.history
     names = list(source.signals)
     if not source.plotted:
-        note = "Choose Plot in the circuit, then a cell." if names else "There are no neurons."
-        painter.text(note, rect.center, "center", MUTED, SMALL)
+        note = "Choose Plot, then click a cell." if names else "No neurons were recorded."
+        painter.text(note, plot.center, "center", MUTED, SMALL)
         return
     painter.text("each to its own scale", (plot.right, rect.y + 17), "midright", MUTED, SMALL)
     ages = (source.time - history.times) / PLOT_TIME
@@ -133,13 +138,22 @@ def draw_traces(painter: Painter, rect: FRect, source: Source) -> None:
             if roomy:
                 now = painter.shortened(f"{known[-1]:.2f} {unit}", 80, 10)
                 painter.text(now, (rect.x + 14, row.centery + 6), colour=MUTED, size=10)
-            span = max(high - low, 0.02 * max(abs(low), abs(high), 1.0))  # a flat line stays flat
-            y = row.centery - (values - (low + high) / 2) / span * (row.h - 8)
+            y = row.centery - _scaled(values, known) * (row.h - 8)
             painter.line(np.column_stack([row.right - ages[ages <= 1] * row.w, y]), colour, 1.4)
         whole = FRect(rect.x, row.y, rect.w, row.h)
         click = functools.partial(_plot_next, source, name)
         painter.hotspots.append(Hotspot(f"trace {name}", whole, hint, click))
         row = row.move(0, row.h)
+
+
+def _scaled(values: Array, known: Array) -> Array:
+    """Return the values from -0.5 to 0.5. A flat line stays flat, and a huge spike is cut off."""
+    ordered, tail = np.sort(known), len(known) // 20
+    low, usual_low, usual_high, high = ordered[[0, tail, -1 - tail, -1]].tolist()
+    least = 0.02 * max(abs(usual_low), abs(usual_high), 1.0)
+    if least < (usual := usual_high - usual_low) < (high - low) / 3:
+        low, high = max(low, usual_low - usual / 4), min(high, usual_high + usual / 4)
+    return np.clip((values - (low + high) / 2) / max(high - low, least), -0.5, 0.5)
 
 
 def _plot_next(source: Source, name: str) -> None:

@@ -87,6 +87,7 @@ def _top_bar(controls: Controls, rect: FRect) -> None:
         right.menu("Record", "Record the window as a video (V) or a GIF (G)", 78)
     right.button("Screenshot")
     if not isinstance(controls, Experiments):
+        right.take(12)
         _panel_buttons(controls, right)
         title = f"Replay of {bench.source.name}"
         left.label(painter.shortened(title, right.x - left.x - 10, bold=True), bold=True)
@@ -105,7 +106,6 @@ def _top_bar(controls: Controls, rect: FRect) -> None:
 
 
 def _panel_buttons(controls: Controls, row: _Row) -> None:
-    row.take(4)
     for name in ("Gait", "Curvature", "Voltage", "Circuit"):
         if name in controls.actions:
             row.button(name, on=name.lower() in controls.bench.panels)

@@ -25,7 +25,7 @@ from embodied_worm.viewer.window.replay import Replay
 SMALLEST, UNWATCHED_SECONDS = (640, 440), 10.0
 _FPS = 60
 _LONGEST_TICK = 0.1  # s: a machine that falls behind plays more slowly instead of stalling
-_COMPILING = "Compiling for this machine. This happens once and takes some seconds…"
+_COMPILING = "Compiling. This takes some seconds, and only the first time…"
 
 
 def controls_for(bench: Bench) -> Controls:
@@ -64,72 +64,88 @@ class Window(numba_events.Listener):
     """The bench on a screen. It hears from numba when compiling starts, and says so."""
 
     def __init__(self, bench: Bench) -> None:
-        self._bench, self._controls = bench, controls_for(bench)
-        self._window = pygame.Window("embodied-worm", bench.painter.canvas.size, resizable=True)
-        self._window.minimum_size = SMALLEST
-        self._window.get_surface().fill(BAR)
+        self._bench, self.controls = bench, controls_for(bench)
+        self.window = pygame.Window("embodied-worm", bench.painter.canvas.size, resizable=True)
+        self.window.minimum_size = SMALLEST
+        self.window.get_surface().fill(BAR)
         self._behind_notice: pygame.Surface | None = None
+        self._notice = ""
         pygame.key.set_repeat(350, 40)
         bench.announce = self.announce
 
+    def close(self) -> None:
+        self.window.destroy()
+
     def announce(self, text: str) -> None:
         """Lay a line over the last whole frame. The bench's own canvas may be half drawn."""
-        surface = self._window.get_surface()
+        surface, self._notice = self.window.get_surface(), text
         self._behind_notice = self._behind_notice or surface.copy()
         painter = Painter(surface.size)
         painter.canvas.fill(BAR)
         painter.canvas.blit(self._behind_notice)
         painter.bubble(text, "center", painter.room.center, painter.room.w / 2)
         surface.blit(painter.canvas)
-        self._window.flip()
+        self.window.flip()
 
     def on_start(self, event: Any) -> None:
         pygame.event.pump()  # or the system would take the window for hung
-        self.announce(_COMPILING)
+        if self._notice != _COMPILING:
+            self.announce(_COMPILING)
 
     def on_end(self, event: Any) -> None:
         pass
 
     def frame(self, seconds: float, most: float = math.inf) -> None:
         """Answer the waiting events, let `seconds` pass and show the result."""
-        bench = self._bench
-        self._controls.handle(pygame.event.get())
+        bench, changed = self._bench, False
+        for event in pygame.event.get():
+            if changed and event.type == pygame.MOUSEBUTTONDOWN:  # it must hit what is there now
+                screen.draw(self.controls)
+                overlays.draw_pointer_aids(self.controls)
+            self.controls.handle(event)
+            changed = changed or event.type in (pygame.KEYDOWN, pygame.MOUSEBUTTONDOWN)
+        bench.resize(self.window.get_surface().size)
         bench.tick(seconds, most)
-        screen.draw(self._controls)
+        screen.draw(self.controls)
         with bench.reporting():
             bench.capture()
-        overlays.draw_pointer_aids(self._controls)
-        self._window.get_surface().blit(bench.painter.canvas)
-        self._window.flip()
-        self._behind_notice = None
+        overlays.draw_pointer_aids(self.controls)
+        self.window.get_surface().blit(bench.painter.canvas)
+        self.window.flip()
+        self._behind_notice, self._notice = None, ""
 
     def run(self, seconds: float) -> None:
         bench, clock = self._bench, pygame.Clock()
         with numba_events.install_listener("numba:compile", self):
             self.announce("Starting…")
-            self.frame(0.0)
+            self.frame(1 / _FPS, seconds)
+            clock.tick()
             while not bench.closed and bench.played < seconds - 1e-9:
                 # A video's frames are evenly spaced, even if the machine cannot keep up.
                 fps = bench.recorder.fps if bench.recorder else _FPS
                 elapsed = min(clock.tick(fps) / 1000, _LONGEST_TICK)
                 self.frame(1 / fps if bench.recorder else elapsed, seconds - bench.played)
-                if seconds < math.inf and (bench.ended or bench.divergence):
+                if seconds < math.inf and (bench.ended or bench.source.divergence):
                     break
-        screen.draw(self._controls)
+        screen.draw(self.controls)
 
 
 def _run_unwatched(bench: Bench, seconds: float) -> None:
     controls = controls_for(bench)
+    tick = 1 / bench.recorder.fps if bench.recorder else _LONGEST_TICK
+
+    def frame() -> bool:
+        bench.tick(tick, seconds - bench.played)
+        done = bench.closed or bench.paused or bench.played >= seconds - 1e-9
+        if bench.recorder or done:
+            screen.draw(controls)
+            bench.capture()
+        return done
+
+    done = frame()  # before the estimate of time begins, since it may compile
     with Progress("Recording" if bench.recorder else "Simulating", seconds, "s") as progress:
-        while True:
-            tick = 1 / bench.recorder.fps if bench.recorder else _LONGEST_TICK
-            bench.tick(tick, seconds - bench.played)
-            done = bench.closed or bench.paused or bench.played >= seconds - 1e-9
-            if bench.recorder or done:
-                screen.draw(controls)
-                bench.capture()
-            if done:
-                return
+        while not done:
+            done = frame()
             progress.update(bench.played)
 
 
@@ -166,17 +182,18 @@ def watch(
     if not visible and not record and not screenshot:
         note("There is no display, so the worm goes into a video instead.")
         record, bench.bare = capture.unused_name(".mp4"), True
-    with _closing_on_signals(bench):
+    with _closing_on_signals(bench), contextlib.ExitStack() as closing:
         if record:
             bench.recorder = capture.Recorder(record, bench.painter.canvas.size)
         try:
             if visible:
-                Window(bench).run(seconds)
+                window = closing.enter_context(contextlib.closing(Window(bench)))
+                window.run(seconds)
             else:
                 _run_unwatched(bench, seconds)
             if screenshot:
                 bench.save_picture(screenshot)
         finally:
             bench.finish_recording()
-    if bench.divergence and seconds < math.inf:
-        raise bench.divergence
+    if bench.source.divergence and seconds < math.inf:
+        raise bench.source.divergence

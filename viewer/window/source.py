@@ -10,6 +10,7 @@ from embodied_worm.arena import Arena
 from embodied_worm.arrays import Array
 from embodied_worm.body import AGAR, WATER, Medium
 from embodied_worm.circuits import Touch
+from embodied_worm.errors import DivergenceError
 from embodied_worm.gait import Gait, measure_gait
 from embodied_worm.track import Track
 
@@ -37,13 +38,14 @@ class History:
         self.points = np.empty((0, posture.SEGMENTS + 1, 2))
         self.curvature = np.empty((0, len(posture.POSITIONS)))
         self.signals = np.empty((0, signals))
-        self.trail = np.empty((0, 3))  # the time, and where the middle of the body was
+        self.trail = np.empty((0, 5))  # the time, the body's midpoint and its centroid
 
     def extend(self, times: Array, points: Array, signals: Array) -> None:
         if not len(times):
             return
         even = posture.resample(points)
-        trail = np.vstack([self.trail, np.column_stack([times, even[:, posture.SEGMENTS // 2]])])
+        places = np.column_stack([times, even[:, posture.SEGMENTS // 2], even.mean(axis=1)])
+        trail = np.vstack([self.trail, places])
         self.trail = trail[np.searchsorted(trail[:, 0], times[-1] - TRAIL_TIME) :]
         curvature = posture.curvature(posture.segment_angles(even))
         times = np.concatenate([self.times, times])
@@ -60,6 +62,7 @@ class Source(ABC):
     name: str
     history: History
     time = 0.0  # s
+    steady_since = 0.0  # when the model or the medium last changed
     points: Array | None = None  # None in a frame that has no centreline
     muscles: tuple[Array, Array] | None = None  # dorsal, ventral
     length, radius, unit = 1.0, 0.04, "mm"
@@ -69,6 +72,7 @@ class Source(ABC):
     behaviour = ""
     imposed: tuple[str, ...] = ()
     head_known = True
+    divergence: DivergenceError | None = None
     #: Frames played in a second, if the true rate is unknown.
     assumed_fps: float | None = None
     #: The unit of each of the history's signals, by name, and those that the panel shows.

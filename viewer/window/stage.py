@@ -25,12 +25,13 @@ from embodied_worm.viewer.window.painter import (
 from embodied_worm.viewer.window.replay import Ghost
 from embodied_worm.viewer.window.source import TRAIL_TIME, Source, firmness
 
-_AGAR, _WATER, _SHADE, _OBSTACLE = "#F3EBD3", "#E1F0F6", "#5E5036", "#77808A"
+_AGAR, _WATER, _SHADE, _OBSTACLE = "#F3EBD3", "#E1F0F6", "#5E5036", "#8C9299"
 _ZOOMS = (0.08, 6.0)
 _VIEW = (1.9, 1.25)  # body lengths that fit across and down at zoom 1
 _FOLLOW_TIME = 0.5  # s
 _TILE = 5.0  # body lengths after which the specks in the agar repeat
 _SPECKS = np.random.default_rng(0).random((900, 4))  # x, y, size, darkness
+_UNKNOWN_FIRMNESS = 0.7  # for a track that does not name its medium
 _GRIP = 12  # points from the body within which the mouse catches it
 
 
@@ -62,7 +63,7 @@ class Stage:
         if points is None or self.pulled or not (self.following or self._lost):
             return
         lag = (self.centre - points.mean(axis=0)) * math.exp(-seconds / _FOLLOW_TIME)
-        most = 0.0 if self._lost else 0.2 * self.source.length / self.zoom
+        most = 0.0 if self._lost else 0.08 * self.source.length / self.zoom
         self.centre = points.mean(axis=0) + lag * min(most / (np.hypot(*lag) + 1e-12), 1)
         self._lost = False
 
@@ -94,16 +95,19 @@ class Stage:
         self.rect, source = rect, self.source
         self._surface, self._scale = painter.region(rect), painter.scale
         self._unit = self.magnification * painter.scale  # pixels
-        firm = round(firmness(source.medium), 1) if source.medium else 1.0
+        firm = round(firmness(source.medium), 1) if source.medium else _UNKNOWN_FIRMNESS
         self._paper = mix(_WATER, _AGAR, firm)
         painter.keep("plate", firm, rect, self._draw_plate)
         self._draw_specks()
-        self._draw_trail(source.history.trail, source.time, _SHADE, 0.25 + 0.35 * firm)
+        if firm > 0.8:  # a crawling worm leaves a groove
+            self._draw_trail(source.history.trail[:, :3], source.time, _SHADE, 0.6)
+        else:
+            self._draw_trail(source.history.trail[:, [0, 3, 4]], source.time, _SHADE, 0.15)
         if self.ghost and not self.ghost.pinned:
             trail = self.ghost.replay.history.trail
-            if (path := self.ghost.placed(trail[:, 1:])) is not None:
+            if (path := self.ghost.placed(trail[:, 3:])) is not None:
                 trail = np.column_stack([trail[:, 0], path])
-                self._draw_trail(trail, self.ghost.replay.time, anatomy.GHOST, 0.2)
+                self._draw_trail(trail, self.ghost.replay.time, anatomy.GHOST, 0.15)
         self._draw_arena()
         if placing_post and rect.collidepoint(painter.pointer):
             at = np.tile(self._pixels(self.to_world(painter.pointer)), (1, 2))
@@ -139,8 +143,9 @@ class Stage:
         ends = joined(self._pixels(trail[:, 1:]))
         fresh = np.clip(1 - (now - trail[1:, 0]) / TRAIL_TIME, 0, 1)
         unbroken = np.hypot(*(ends[:, 2:] - ends[:, :2]).T) < 0.3 * self.source.length * self._unit
+        darkest = 0.1 / width**0.75  # a thin line must be darker to be seen
         radius = max(width * self.source.radius * self._unit, self._scale)
-        self._darken(ends[unbroken], radius, ink, blur=radius, strength=0.17 * fresh[unbroken])
+        self._darken(ends[unbroken], radius, ink, blur=radius, strength=darkest * fresh[unbroken])
 
     def _draw_arena(self) -> None:
         arena = self.source.arena
@@ -148,9 +153,10 @@ class Stage:
             self._darken(joined(self._pixels(np.array(wall))), WALL_RADIUS * self._unit, _OBSTACLE)
         if arena.posts:
             posts = np.array(arena.posts)
-            self._darken(
-                np.tile(self._pixels(posts[:, :2]), 2), posts[:, 2] * self._unit, _OBSTACLE
-            )
+            at, radii = np.tile(self._pixels(posts[:, :2]), 2), posts[:, 2] * self._unit
+            depth = 0.012 * self.source.length * self._unit
+            self._darken(at + depth * 0.7, radii + depth, _SHADE, blur=1 + 3 * depth, strength=0.3)
+            self._darken(at, radii, _OBSTACLE)
 
     def _draw_worms(self, painter: Painter) -> None:
         source = self.source
@@ -196,5 +202,6 @@ class Stage:
         if self.source.muscles is not None:
             entries += [(style.DORSAL, "dorsal muscle"), (style.VENTRAL, "ventral muscle")]
         if self.ghost:
-            entries.append((anatomy.GHOST, "ghost"))
+            seen = self.ghost.replay.points is not None
+            entries.append((anatomy.GHOST, "ghost" if seen else "ghost (lost)"))
         painter.legend(entries, (self.rect.right - 12, y))

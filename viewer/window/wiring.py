@@ -74,17 +74,24 @@ def connect(painter: Painter, sender: FRect, receiver: FRect, kind: str, strengt
         wire(painter, path[::-1][::6][::-1] if len(path) > 12 else path, kind, strength)
 
 
+def _dot_size(places: Array) -> float:
+    """Return the size at which nearly all dots clear their neighbours."""
+    distances = np.hypot(*(places[:, None] - places).T) + np.diag(np.full(len(places), np.inf))
+    return float(np.clip(np.percentile(distances.min(axis=0), 10), 5, 10))
+
+
 def graph(painter: Painter, circuit: Circuit, rect: FRect) -> tuple[list[Cell], list[Connection]]:
     """Lay out a circuit by its own diagram, and draw its wires."""
     diagram, cells = circuit.diagram(), {}
     named = len(diagram.positions) <= MOST_NAMED
     room = rect.inflate(-24, -PILL_HEIGHT) if named else rect
-    for name, (x, y) in diagram.positions.items():
-        at = (room.x + x * room.w, room.y + y * room.h)
-        cells[name] = pill(painter, circuit, name, at) if named else dot(circuit, name, at, 8)
+    places = np.reshape(list(diagram.positions.values()), (-1, 2)) * room.size + room.topleft
+    size = 0.0 if named else _dot_size(places)
+    for name, at in zip(diagram.positions, map(tuple, places.tolist()), strict=True):
+        cells[name] = pill(painter, circuit, name, at) if named else dot(circuit, name, at, size)
     drawn = [c for c in diagram.connections if c.sender in cells and c.receiver in cells]
     for sender, receiver, kind in drawn:
-        connect(painter, cells[sender].rect, cells[receiver].rect, kind, 0.7 if named else 0.25)
+        connect(painter, cells[sender].rect, cells[receiver].rect, kind, 0.75 if named else 0.2)
     return list(cells.values()), drawn
 
 

@@ -1,0 +1,471 @@
+"""Every control of the window, driven by pygame events."""
+
+import dataclasses
+import itertools
+
+import imageio_ffmpeg
+import numba
+import numpy as np
+import pygame
+import pytest
+from PIL import Image
+
+from embodied_worm.body import AGAR, WATER
+from embodied_worm.controllers.catalogue import COMMANDS
+from embodied_worm.controllers.model_files import PRESETS, load_model
+from embodied_worm.controllers.running import prepare, simulate
+from embodied_worm.controllers.wave import Wave, WaveParameters
+from embodied_worm.track import Track
+from embodied_worm.viewer import style
+from embodied_worm.viewer.window import screen, session
+from embodied_worm.viewer.window.bench import PANELS, Bench
+from embodied_worm.viewer.window.live import Live
+from embodied_worm.viewer.window.painter import Painter
+from embodied_worm.viewer.window.replay import Replay
+from embodied_worm.viewer.window.source import PLOT_TIME, TRAIL_TIME
+
+WINDOWS = []
+
+
+class User:
+    """Someone at the window. Places are in points, which are pixels at the default size."""
+
+    def __init__(self, source, size=(1280, 800), **options):
+        self.source, self.bench = source, Bench(source, size, **options)
+        self.window, self.stage = session.Window(self.bench), self.bench.stage
+        WINDOWS.append(self.window)
+        self.wait(0.02)
+
+    @property
+    def simulation(self):
+        return self.source.simulation
+
+    def wait(self, seconds=0.0):
+        self.window.frame(seconds)
+
+    def send(self, kind, **details):
+        pygame.event.post(pygame.Event(kind, details))
+        self.wait()
+
+    def key(self, name, typed="", mod=0):
+        pygame.event.post(
+            pygame.Event(pygame.KEYDOWN, key=pygame.key.key_code(name), unicode=typed, mod=mod)
+        )
+        self.send(pygame.KEYUP)
+
+    def spot(self, name):
+        return {spot.name: spot.rect for spot in self.bench.painter.hotspots}[name]
+
+    def pixel(self, place):
+        place = self.spot(place).center if isinstance(place, str) else place
+        return tuple(np.multiply(place, self.bench.painter.scale).tolist())
+
+    def move(self, place):
+        self.send(pygame.MOUSEMOTION, pos=self.pixel(place))
+
+    def press(self, place, button=pygame.BUTTON_LEFT):
+        self.send(pygame.MOUSEBUTTONDOWN, pos=self.pixel(place), button=button)
+
+    def release(self, button=pygame.BUTTON_LEFT):
+        self.send(pygame.MOUSEBUTTONUP, button=button)
+
+    def click(self, *places, button=pygame.BUTTON_LEFT):
+        for place in places:
+            self.press(place, button)
+            self.release(button)
+
+    def on_worm(self, index):
+        return self.stage.to_screen(self.source.points[index])
+
+    def beside_worm(self):
+        return self.stage.rect.move(40, -70).bottomleft
+
+    def picture(self, rect=None):
+        painter = self.bench.painter
+        return pygame.surfarray.array3d(painter.region(rect or painter.room)).astype(int)
+
+
+@pytest.fixture(autouse=True)
+def display(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with session.display():
+        yield
+        while WINDOWS:
+            WINDOWS.pop().close()
+
+
+def live(model="crawl", size=(1280, 800), ghost=None, **options):
+    name = model if isinstance(model, str) else "mine"
+    return User(Live(prepare(model, **options), name), size, ghost=ghost)
+
+
+@pytest.fixture(scope="module")
+def track():
+    return simulate("wave", 12, engine="compiled")
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """Each text that is drawn, with its place."""
+    texts, draw = [], Painter.text
+
+    def spy(self, text, *arguments, **options):
+        texts.append((text, rect := draw(self, text, *arguments, **options)))
+        return rect
+
+    monkeypatch.setattr(Painter, "text", spy)
+    return texts
+
+
+@pytest.fixture(params=["button", "key"])
+def act(request):
+    """Use a control by its button, or by its key."""
+    return lambda user, button, key: user.key(key) if request.param == "key" else user.click(button)
+
+
+def test_pause_step_speed_and_reset(act):
+    user = live("wave")
+    start = user.source.points
+    act(user, "Pause", "space")
+    user.wait(1)
+    assert user.source.time == pytest.approx(0.02)
+    act(user, "Step", "right")
+    assert user.source.time == pytest.approx(0.06)
+    act(user, "Pause", "space")
+    act(user, "Faster", "up")
+    user.wait(0.5)
+    assert user.source.time == pytest.approx(1.06)
+    for _ in range(2):
+        act(user, "Slower", "down")
+    user.wait(0.4)
+    assert user.source.time == pytest.approx(1.26)
+    act(user, "Reset", "r")
+    user.wait(0.04)
+    assert np.array_equal(user.source.points, start)
+
+
+def test_touches(act):
+    user = live(command="touch")
+    for button, key, felt in (
+        ("Touch tail", "t", (False, True)),
+        ("Tap plate", "k", (True, True)),
+        ("Touch head", "h", (True, False)),
+    ):
+        user.wait(0.5)
+        act(user, button, key)
+        user.wait(0.1)
+        assert user.simulation.touching == felt
+    user.wait(0.5)
+    assert user.source.behaviour == "backward"
+
+
+@pytest.mark.parametrize(("index", "felt"), [(1, (True, False)), (-2, (False, True))])
+def test_a_click_on_the_worm_touches_that_end(index, felt):
+    user = live("wave", size=(800, 600), command="forward")
+    user.click(user.on_worm(index))
+    user.wait(0.1)
+    assert user.simulation.touching == felt
+    assert "no touch cells" in user.bench.message
+
+
+def test_dragging_pulls_the_worm_until_it_is_let_go():
+    user = live("wave", command="off")
+    user.wait(2)
+    before, target = user.source.points[12], user.on_worm(12) + np.array([0, 120])
+    user.press(user.on_worm(12))
+    user.move(target)
+    user.wait(2)
+    assert user.source.points[12, 1] < before[1] - 0.1
+    assert user.simulation.touching == (False, False)
+    user.move(target + np.array([300, 0]))
+    user.release()
+    centre = user.source.points.mean(axis=0)
+    user.wait(1)
+    assert np.abs(user.source.points.mean(axis=0) - centre).max() < 0.05
+
+
+def test_the_camera(act):
+    user = live("wave")
+    before = user.stage.magnification
+    act(user, "Zoom in", "=")
+    assert user.stage.magnification > before
+    act(user, "Zoom out", "-")
+    assert user.stage.magnification == pytest.approx(before)
+
+    head, corner = user.on_worm(0), user.beside_worm()
+    user.press(corner)
+    user.move(np.add(corner, (90, -30)))
+    user.release()
+    assert user.on_worm(0) - head == pytest.approx((90, -30))
+    user.move(head := user.on_worm(0))
+    user.send(pygame.MOUSEWHEEL, precise_y=3.0)
+    assert user.stage.magnification > before
+    assert user.on_worm(0) == pytest.approx(head)
+    act(user, "Follow", "f")
+    user.wait(5)
+    middle = user.stage.to_screen(user.source.points.mean(axis=0))
+    assert middle == pytest.approx(user.stage.rect.center, abs=5)
+
+
+def test_posts(act):
+    user = live("wave")
+    act(user, "Drop post", "p")
+    user.click(user.on_worm(12))
+    assert "cannot be dropped on the worm" in user.bench.message
+    act(user, "Drop post", "p")
+    user.click(user.beside_worm())
+    user.click(user.stage.rect.move(-40, -70).bottomright, button=pygame.BUTTON_RIGHT)
+    act(user, "Drop post", "p")
+    user.key("escape")
+    user.click(user.beside_worm())
+    first, _ = user.simulation.arena.posts
+    assert first[:2] == pytest.approx(user.stage.to_world(user.beside_worm()))
+    user.key("r")
+    assert not user.simulation.arena.posts
+
+
+def test_the_medium(act):
+    user = live("wave")
+    act(user, "Water", "w")
+    assert user.simulation.model.medium == WATER
+    user.press("medium")
+    halfway = (WATER.drag_across * AGAR.drag_across) ** 0.5
+    assert user.simulation.model.medium.drag_across == pytest.approx(halfway)
+    user.move((0, 400))
+    user.release()
+    assert user.simulation.model.medium == WATER
+    act(user, "Agar", "a")
+    assert user.simulation.model.medium == AGAR
+
+
+def test_menus_switch_model_command_and_arena():
+    user = live("wave", medium="water", parameters={"frequency": 1.5})
+    user.wait(1)
+    points = user.source.points
+    user.click("Command", "choose backward", "Model", "choose swim-crawl")
+    model = user.simulation.model
+    assert (model.motor.kind, model.command.kind, model.medium) == ("swim-crawl", "backward", WATER)
+    assert np.allclose(user.source.points, points)
+    user.click("Model", "plate")
+    assert not user.bench.menu
+    user.key("m")
+    assert user.simulation.model.motor.frequency == 1.5
+    user.key("c")
+    assert user.simulation.model.command.kind == "off"
+    user.click("Arena", "choose dish")
+    user.key("e")
+    assert user.simulation.arena.name == "posts"
+
+
+def test_cells_are_ablated_stimulated_and_plotted(act):
+    user = live(command="touch")
+    motor, command = user.simulation.motor, user.simulation.command
+    intact = user.picture(user.spot("motor DB3"))
+    user.click("motor DB3", "motor VB", "motor stretch", "command AVD", "motor VB2")
+    assert motor.ablated == {"DB3", "stretch"} | {f"VB{n}" for n in range(1, 12) if n != 2}
+    assert command.ablated == {"AVD"}
+    assert not np.array_equal(user.picture(user.spot("motor DB3")), intact)
+    act(user, "Restore", "u")
+    assert not motor.ablated | command.ablated
+
+    user.click("motor VA1", button=pygame.BUTTON_RIGHT)
+    user.click("Stimulate", "motor DA2", "motor VA1")
+    assert motor.stimulated == {"DA2": motor.typical_stimulus}
+    user.click("Plot", "motor DA2", "motor DB6", "trace VB6")
+    assert user.source.plotted == ("AVB", "AVA", "VB7", "DA2")
+    user.click("Ablate", "motor DA2")
+    assert motor.ablated == {"DA2"}
+
+
+def test_a_reset_repeats_the_command_lines_experiment():
+    user = User(Live(prepare(ablate="DB3"), "crawl", ablate="DB3"))
+    user.click("motor VB1", "Reset")
+    assert user.simulation.motor.ablated == {"DB3"}
+    user.click("Model", "choose wave", "Reset")
+    assert (user.source.time, user.bench.message) == (0, "")
+
+
+def test_panels_buttons_help_and_hints(act, written):
+    user = live()
+    for number, panel in enumerate(PANELS, 1):
+        act(user, panel.title(), str(number))
+        assert user.bench.panels == set(PANELS[number:])
+    assert user.stage.rect.w == 1280
+    user.key("1")
+    act(user, "Help", "f1")
+    hints = {action.hint for action in user.window.controls.actions.values()}
+    assert hints <= {text for text, _ in written}
+    user.click("Reset")  # which the help page covers
+    assert not user.bench.helping and user.source.time > 0
+    user.move("motor DB3")
+    user.wait(0.5)
+    assert written[-1][0].startswith("DB3: ")
+    user.key("b")
+    assert "Pause" not in {spot.name for spot in user.bench.painter.hotspots}
+    user.key("q", mod=pygame.KMOD_CTRL)
+    assert not user.bench.closed
+    user.key("a", typed="q")  # as on a French keyboard
+    assert user.bench.closed
+
+
+def test_a_held_key_toggles_once():
+    user = live("wave")
+    for _ in range(2):
+        user.send(pygame.KEYDOWN, key=pygame.K_SPACE, unicode=" ", mod=0)
+    assert user.bench.paused
+
+
+def test_screenshots_and_videos_take_new_names(act, tmp_path):
+    user = live("wave", size=(640, 440))
+    (tmp_path / "worm.png").write_text("mine")
+    act(user, "Screenshot", "s")
+    assert (tmp_path / "worm.png").read_text() == "mine"
+    assert Image.open(tmp_path / "worm-2.png").size == (640, 440)
+    user.key("v")
+    user.window.window.size = (700, 600)
+    user.wait(0.1)
+    assert user.bench.painter.canvas.size == (700, 600)
+    act(user, "MP4", "v")
+    assert next(imageio_ffmpeg.read_frames(str(tmp_path / "worm.mp4")))["size"] == (640, 440)
+    user.click("Record", "choose GIF")
+    user.key("g")
+    assert Image.open(tmp_path / "worm.gif").size == (700, 600)
+
+
+def test_refusals_become_messages():
+    user = live("wave", engine="compiled")
+    user.press(user.on_worm(12))
+    user.move(user.beside_worm())
+    user.release()
+    assert "cannot be dragged" in user.bench.message
+    user.key("e")
+    user.wait(0.1)
+    assert "no contacts" in user.bench.message
+    assert user.source.time == pytest.approx(0.12, abs=0.01)
+
+
+class Failing(Wave):
+    def step(self, dt, bend, drive):
+        return super().step(dt, bend, drive) * (np.nan if self._phase > 1 else 1)
+
+
+class FailingParameters(WaveParameters):
+    def build(self, body):
+        return Failing(self, body)
+
+
+@pytest.mark.parametrize("remedy", ["r", "m", "w"])
+def test_a_divergence_is_shown_until_the_worm_starts_again(remedy):
+    user = live(dataclasses.replace(load_model("wave"), motor=FailingParameters()))
+    user.wait(1)
+    user.wait(60)
+    user.key("space")
+    assert user.bench.paused and "diverged at t = 0." in user.bench.message
+    user.key(remedy)
+    user.wait(0.2)
+    assert (user.source.time, user.bench.message) == (pytest.approx(0.2, abs=0.01), "")
+
+
+def test_compiling_is_announced_in_the_window(written):
+    user = live("wave")
+    step = user.simulation.motor.step
+    fresh = numba.njit(lambda: 0)
+    user.simulation.motor.step = lambda *given: step(*given) + fresh()
+    user.window.run(0.05)
+    assert sum(text.startswith("Compiling") for text, _ in written) == 1
+
+
+def test_the_result_does_not_depend_on_the_frame_rate():
+    expected = simulate("crawl", 3, command="touch", stimuli="head@1").points[-1]
+    for ticks in ([1 / 144], [1 / 7], [0.013, 0.1, 0.0004]):
+        bench = Bench(Live(prepare(command="touch", stimuli="head@1"), "crawl"), (640, 440))
+        for tick in itertools.islice(itertools.cycle(ticks), 500):
+            bench.tick(tick, 3 - bench.played)
+        assert np.array_equal(bench.source.points, expected)
+
+
+def test_the_past_is_forgotten_and_the_gait_is_the_waves():
+    user = live("wave", engine="compiled", parameters={"frequency": 0.5, "wavelength": 0.7})
+    user.wait(80)
+    history, (gait,) = user.source.history, user.bench.gaits()
+    assert np.ptp(history.times) == pytest.approx(PLOT_TIME, abs=0.2)
+    assert np.ptp(history.trail[:, 0]) == pytest.approx(TRAIL_TIME, abs=0.2)
+    assert (gait.frequency_hz, gait.wavelength) == pytest.approx((0.5, 0.7), rel=0.05)
+
+
+@pytest.mark.parametrize(("side", "colour"), [(0, style.DORSAL), (1, style.VENTRAL)])
+def test_the_lit_muscle_is_on_the_inside_of_its_bend(side, colour):
+    user = live("wave")
+    user.wait(5 + 1.25 * side)  # half a period apart
+    joint = 6 + np.argmax(user.source.muscles[side][6:16])
+    before, here, after = (user.on_worm(joint + 1 + offset) for offset in (-2, 0, 2))
+    inwards = (before + after) / 2 - here
+    inwards *= 0.65 * user.source.radius * user.stage.magnification / np.hypot(*inwards)
+    inside, outside = (user.picture()[tuple((here + s * inwards).astype(int))] for s in (1, -1))
+    wanted = pygame.Color(colour)[:3]
+    assert np.abs(inside - wanted).max() < 60 < np.abs(outside - wanted).max()
+
+
+def test_replay_scrubs_steps_and_stops_at_its_end(track, act):
+    user = User(Replay(track, "run.wcon"))
+    user.press("scrubber")
+    user.wait(1)
+    user.release()
+    assert np.allclose(user.source.points, track.points[150])
+    act(user, "Back", "left")
+    assert np.allclose(user.source.points, track.points[149])
+    assert np.array_equal(user.source.history.times, track.times[:150])
+    act(user, "Step", "right")
+    assert user.bench.paused and user.source.time == pytest.approx(6)
+    user.key("space")
+    user.wait(100)
+    assert user.bench.paused and np.allclose(user.source.points, track.points[-1])
+    user.key("space")
+    assert user.source.time == 0
+
+
+def test_replay_of_pixels_frames_gaps_and_foreign_metadata(track, written):
+    points = track.points * 300
+    points[20:60] = np.nan
+    metadata = {"imposed": ["\0"], "medium": "NGM", "head_known": False}
+    user = User(Replay(Track(np.arange(301) + 7, points, "px", "frame", metadata=metadata), "a"))
+    user.wait(1)
+    assert {"head?", "50 px", "frame 307", "No centreline in this frame"} <= dict(written).keys()
+    user.wait(11)
+    assert user.bench.gaits()[0].frequency_hz is None
+
+
+def test_a_ghost_is_scaled_turned_and_pinned_until_let_go(track, act):
+    elsewhere = Track(track.times + 50, track.points[..., ::-1] * (7, -7) + 100)
+    user = live("wave", engine="compiled", ghost=Replay(elsewhere, "real"))
+    ghost = user.bench.ghost
+    user.wait(3.98)
+    assert np.allclose(ghost.placed(ghost.replay.points), user.source.points, atol=1e-6)
+    act(user, "Pin ghost", "o")
+    user.simulation.ablate("AVB")
+    user.wait(4)
+    assert np.allclose(ghost.placed(ghost.replay.points), track.points[200], atol=1e-6)
+
+
+@pytest.mark.parametrize("model", PRESETS)
+def test_nothing_overlaps_or_leaves_the_window(model, track, written):
+    user = live(model, ghost=Replay(track, "real"))
+    user.simulation.ablate("AVA")
+    sizes = [session.SMALLEST, (800, 600), (1000, 680), (700, 1100), (2200, 1000)]
+    for command in COMMANDS.keys() - {"backward", "off"}:
+        user.source.set_command(command)
+        user.wait(0.1)
+        for size in sizes:
+            user.bench.resize(size)
+            written.clear()
+            screen.draw(user.window.controls)
+            painter = user.bench.painter
+            spots = [(s.name, s.rect) for s in painter.hotspots if s.name != "plate"]
+            spots = [(name, rect.inflate(-2, -2)) for name, rect in spots if rect.h > 12]
+            texts = [(text, rect.inflate(0, -3)) for text, rect in written]
+            assert " ".join(user.simulation.imposed) in (*dict(texts), "")
+            for things in (spots, texts):
+                assert [name for name, rect in things if not painter.room.contains(rect)] == []
+                pairs = itertools.combinations(things, 2)
+                clashes = [(a, b) for (a, one), (b, other) in pairs if one.colliderect(other)]
+                assert clashes == [], (command, size)
