@@ -28,6 +28,9 @@ from embodied_worm.viewer.track_figures import CURVATURE_LABEL, draw_kymograph
 
 Part = tuple[list[Row], list[Plot]]
 
+_FLAT = 0.25  # of an I–V curve's greatest slope
+_HUBS = 4
+
 
 def _driven(current: float = PLM_CURRENT, parameters: NetworkParameters | None = None) -> Network:
     return Network(parameters, stimulate={"PLM": current})
@@ -49,7 +52,9 @@ def _iv_curves(full: bool) -> Part:
         chemical = np.zeros((len(CELLS), len(CELLS)))
         chemical[1, 0], chemical[0, 1] = synapses, 1
         pair[synapses] = iv_curve(Network(wiring=Wiring(chemical, 0 * chemical)), CELLS[0])
-    network, sample, whole = Network(), CELLS[:: 7 if full else 20], {}
+    network, whole = Network(), {}
+    hubs = np.argsort(-network.wiring.chemical.sum(axis=1))[:_HUBS]
+    sample = [CELLS[i] for i in sorted({*hubs, *range(0, len(CELLS), 7 if full else 28)})]
     with Progress("I–V curves", len(sample), "cells") as progress:
         for cell in sample:
             whole[cell] = iv_curve(network, cell)
@@ -61,22 +66,25 @@ def _iv_curves(full: bool) -> Part:
             "Fig. 2b: synapses give a pair of neurons a flat I–V region",
             "flat centre",
             f"slope ratio {bent:.2f}",
-            bent < 0.25 and straight > 0.99,
-            f"Least slope over greatest: under 0.25 with 10 synapses, and 1 with none (ours "
+            bent < _FLAT and straight > 0.99,
+            f"Least slope over greatest: under {_FLAT} with 10 synapses, and 1 with none (ours "
             f"{straight:.2f}).",
         ),
         Row(
             "Fig. 2c: I–V curves in the whole network are nonlinear",
             "nonlinear",
             f"slope ratio {min(ratios):.2f}",
-            min(ratios) < 2 / 3,
-            f"Under 0.67 in at least one of {len(sample)} cells. The median is "
-            f"{np.median(ratios):.2f}, so most are nearly straight. The recordings that the paper "
-            "compares them with have flat regions, which would be near 0.",
+            min(ratios) < _FLAT,
+            f"Under {_FLAT} in at least one of {len(sample)} cells: the {_HUBS} that receive most "
+            f"synapses, and an alphabetical sample. The median is {np.median(ratios):.2f}, so most "
+            "are nearly straight.",
         ),
     ]
     labelled = {f"{synapses} from A to B": curve for synapses, curve in pair.items()}
-    figure = figures.iv_figure({"Cell A of a pair, 1 synapse back": labelled, "Connectome": whole})
+    scaled = {cell: curve / curve[-1] for cell, curve in whole.items()}
+    panels = {"Cell A of a pair, 1 synapse back": labelled, "Connectome": scaled}
+    figure = figures.iv_figure(panels)
+    figure.axes[1].set_ylabel("Current over that at 100 mV")
     return rows, [Plot("iv-curves", "Fig. 2. Steady currents under voltage clamp.", figure)]
 
 

@@ -69,7 +69,8 @@ def _summary(network: Network, modes: Modes) -> Summary:
         "network": f"{len(CELLS)} neurons, {chemical:g} chemical and {gap:g} gap contacts",
         "stimulated": ", ".join(f"{cell}={c}" for cell, c in currents.items()) or "none",
         "ablated": ", ".join(sorted(network.ablated)) or "none",
-        f"mode energy, {len(modes.cells)} cells": energy if modes.energy.any() else "silent",
+        "cells analysed": len(modes.cells),
+        "mode energy": energy if modes.energy.any() else "silent",
         "period (s)": modes.period or "no rhythm",
         "peak to peak (mV)": round(modes.peak_to_peak, 3),
     }
@@ -93,7 +94,9 @@ def _modes(network: Network, recording: Recording, modes: Modes, cells: Sequence
     header = [f"{CELLS[i]}_{kind}_mv" for kind in ("voltage", "displacement") for i in columns]
     parts = recording.times, recording.voltages[:, columns], recording.displacements[:, columns]
     rows = (np.hstack(row).round(5).tolist() for row in zip(*parts, strict=True))
-    return Finding(values, lines, ["time_s", *header], rows, lambda: figures.modes_figure(modes))
+    return Finding(
+        values, lines, ["time_s", *header], rows, lambda: figures.modes_figure(modes, recording)
+    )
 
 
 def _spectrum(network: Network) -> Finding:
@@ -130,7 +133,7 @@ def _onset(network: Network) -> Finding:
 
 
 def _iv(network: Network, cells: Sequence[str]) -> Finding:
-    names, curves = [CELLS[index] for index in indices(cells or "ASE")], {}
+    names, curves = [CELLS[index] for index in indices(cells or "AVA")], {}
     with Progress("I–V curves", len(names), "cells") as progress:
         for name in names:
             curves[name] = iv_curve(network, name)

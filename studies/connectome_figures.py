@@ -9,7 +9,7 @@ from embodied_worm.arrays import Array
 from embodied_worm.controllers.connectome.modes import Effect, Modes, matched_pieces
 from embodied_worm.controllers.connectome.network import Recording
 from embodied_worm.controllers.connectome.stability import HOLDING_VOLTAGES
-from embodied_worm.controllers.connectome.wiring import CELLS, CLASS_OF, ROLE_NAMES, ROLES
+from embodied_worm.controllers.connectome.wiring import CELLS, CLASS_OF, ROLE_NAMES, ROLES, indices
 from embodied_worm.viewer import style
 
 if TYPE_CHECKING:
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIME = "Time (s)"
-_SHOWN_MODES = 6
+_SHOWN_TIME = 30.0  # s, at the end of a longer run
+_SHOWN_MODES = 4
 _SHOWN_EIGENVALUES = 30
 
 
@@ -46,23 +47,37 @@ def _draw_energy(axes: "Axes", modes: Modes) -> None:
     axes.set(xlabel="Mode", ylabel="Energy (%)", ylim=(0, 110), xticks=range(1, len(energy) + 1))
 
 
-def _draw_orbit(axes: "Axes", modes: Modes, **line: object) -> None:
+def _draw_orbit(axes: "Axes", modes: Modes, colour: str, line: str = "-") -> None:
     if len(modes.energy) > 1:
-        axes.plot(*modes.coefficients[:, :2].T, linewidth=1, **line)  # type: ignore[arg-type]
+        axes.plot(*modes.coefficients[:, :2].T, line, color=colour, linewidth=1)
     axes.set(xlabel="Mode 1 (mV)", ylabel="Mode 2 (mV)")
 
 
-def modes_figure(modes: Modes) -> "Figure":
-    figure = style.new_figure(9.5, 6)
-    axes = figure.subplot_mosaic("rrrr;tteo")
-    _draw_raster(axes["r"], modes.times, modes.reconstruction(), modes.cells)
+def _draw_cells(axes: "Axes", times: Array, values: Array, columns: Sequence[int]) -> None:
+    for column, colour in zip(columns, style.SERIES, strict=False):
+        axes.plot(times, values[:, column], color=colour, label=CELLS[column])
+    axes.legend(fontsize="small", loc="upper right")
+
+
+def modes_figure(modes: Modes, recording: Recording | None = None) -> "Figure":
+    """Draw the modes, under the voltages of their most active cells if the run is given."""
+    figure = style.new_figure(9.5, 8 if recording else 6)
+    axes = figure.subplot_mosaic("vvvv;" * bool(recording) + "rrrr;tteo")
+    last = slice(np.searchsorted(modes.times, modes.times[-1] - _SHOWN_TIME), None)
+    times = modes.times[last]
+    if recording:
+        voltages = recording.between(times[0]).voltages
+        columns = sorted(indices(modes.cells), key=lambda column: -np.ptp(voltages[:, column]))
+        _draw_cells(axes["v"], times, voltages, columns[:4])
+        axes["v"].set(ylabel="Voltage (mV)", xlim=times[[0, -1]])
+    _draw_raster(axes["r"], times, modes.reconstruction()[last], modes.cells)
     axes["r"].set(xlabel=_TIME, title="Displacement from equilibrium")
-    for number, course in enumerate(modes.coefficients.T[:2]):
-        axes["t"].plot(modes.times, course, color=style.SERIES[number], label=f"mode {number + 1}")
+    for number, course in enumerate(modes.coefficients[last].T[:2]):
+        axes["t"].plot(times, course, color=style.SERIES[number], label=f"mode {number + 1}")
     axes["t"].set(xlabel=_TIME, ylabel="Coefficient (mV)")
     axes["t"].legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     _draw_energy(axes["e"], modes)
-    _draw_orbit(axes["o"], modes, color=style.OURS)
+    _draw_orbit(axes["o"], modes, style.OURS)
     return figure
 
 
@@ -76,9 +91,9 @@ def ablations_figure(healthy: Modes, effects: Mapping[str, Effect]) -> "Figure":
     for (energy, orbit, *rasters), (title, modes) in zip(columns, titled.items(), strict=True):
         energy.set_title(title, fontsize="medium")
         _draw_energy(energy, modes)
-        _draw_orbit(orbit, modes, color=style.OURS)
+        _draw_orbit(orbit, modes, style.OURS)
         if modes is not healthy:
-            _draw_orbit(orbit, healthy, color=style.GREY, linestyle="--")
+            _draw_orbit(orbit, healthy, style.GREY, "--")
         piece = matched_pieces(healthy, modes)[1]
         for number, axes in enumerate(rasters):
             mode = np.outer(modes.coefficients[piece, number], modes.shapes[number])
@@ -125,7 +140,7 @@ def _stability_colours(values: Array) -> list[str]:
 
 def spectrum_figure(values: Array) -> "Figure":
     figure = style.new_figure(6, 4.5)
-    axes, near = figure.subplots(), values[: len(values) // 2]
+    axes, near = figure.subplots(), values[values.real >= np.median(values.real)]
     axes.axvline(0, color=style.GREY, linewidth=0.8)
     axes.scatter(near.real, near.imag, 12, _stability_colours(near))
     axes.set(xlabel="Real part (1/s)", ylabel="Imaginary part (rad/s)")
@@ -163,10 +178,8 @@ def square_wave_figure(times: Array, panels: Mapping[str, tuple[Array, Sequence[
     figure = style.new_figure(10, 5.5)
     grid = figure.subplots(2, 2, sharex=True)
     for axes, (title, (changes, columns)) in zip(grid.flat, panels.items(), strict=True):
-        for column, colour in zip(columns, style.SERIES, strict=False):
-            axes.plot(times, changes[:, column], color=colour, label=CELLS[column])
+        _draw_cells(axes, times, changes, columns)
         axes.set(title=title, ylabel="From rest (mV)")
-        axes.legend(fontsize="small", loc="upper right")
     for axes in grid[1]:
         axes.set_xlabel(_TIME)
     return figure
