@@ -34,7 +34,7 @@ def compare(
     inputs: Annotated[
         list[Path],
         typer.Argument(
-            metavar="IMAGE...|VIDEO|TRACK",
+            metavar="IMAGE|VIDEO|TRACK",
             help="Stills, or one video, folder of frames or track file.",
         ),
     ],

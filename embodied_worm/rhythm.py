@@ -142,17 +142,22 @@ def _regularity(plane: Array, running: Array, cycle: float) -> float:
     return float(-2 * np.vdot(early, late).real / max(power, 1e-12))
 
 
-def _beyond_chance(regularity: float, coverage: float, longest_run: float) -> bool:
-    """Random bending also runs one way now and then, but briefly, seldom and irregularly."""
-    if longest_run >= 4 and regularity > 0.5:  # in cycles
-        return True
-    return coverage > 0.1 and (regularity > 0.8 or regularity + coverage > 1.25)
+def _beyond_chance(regularity: float, coverage: float, cycles: Array) -> bool:
+    """Random bending also runs one way now and then, but briefly, seldom and irregularly.
+
+    `coverage` is the share of the time in runs of either direction, and `cycles` is the length
+    of each run in the usual direction.
+    """
+    long_run = cycles.max() >= (4 if regularity > 0.5 else 6)
+    habitual = coverage > 0.6 and cycles.sum() >= 10
+    regular = coverage > 0.1 and (regularity > 0.8 or regularity + coverage > 1.25)
+    return bool(long_run or habitual or regular)
 
 
-def _core(running: Array, seen: Array, cycle: int) -> Array:
+def _core(running: Array, cycle: int) -> Array:
     """Return the runs without their ends, where smoothing mixes in whatever comes next."""
     for width in (2 * cycle, cycle):
-        core = minimum_filter1d(running | ~seen, width | 1, mode="nearest") & running
+        core = minimum_filter1d(running, width | 1, mode="nearest")
         core[:2] = core[-3:] = False
         if core.sum() > max(cycle, running.sum() / 2):
             return core
@@ -193,11 +198,11 @@ def _travelling(bends: Array, clock: Clock, frames: float) -> Rhythm | None:
     cycles = np.abs(np.diff(np.append(0, turned)[runs(running)])) / (2 * np.pi)
     if cycles.sum() < _MIN_CYCLES:
         return None
-    core = _core(running, seen, round(frames))
+    core = _core(running, round(frames))
     cycle = 2 * np.pi / abs(turns[core].mean())
     wavelength = _wavelength(_phase_slope(bends, phase, core))
     coverage = np.count_nonzero(directions) / seen.sum()
-    is_wave = _beyond_chance(_regularity(plane, running, cycle), coverage, cycles.max())
+    is_wave = _beyond_chance(_regularity(plane, running, cycle), coverage, cycles)
     if wavelength > _LONGEST_WAVE or not is_wave:
         return None
     return Rhythm(float(cycle * clock.step), wavelength, direction, directions, seen, running)
@@ -251,7 +256,8 @@ def find_rhythm(trunk_curvature: Array, clock: Clock, slowest: float) -> Rhythm:
             f"the frame rate is too low: a cycle needs {MIN_FRAMES_PER_CYCLE} frames or more, "
             f"and the bends repeat every {frames:.1f}"
         )
-    _remove_wander(bends, round(2 * frames))
+    # Over whole cycles, and 12 frames or more: a shorter mean would give jitter a rhythm.
+    _remove_wander(bends, round(frames * np.ceil(12 / frames)))
     if rhythm := _travelling(bends, clock, frames):
         swimming = (rhythm.wavelength or 0) > SWIM_WAVELENGTH
         return _as_swim(rhythm, bends, clock, slowest * clock.step) if swimming else rhythm

@@ -177,10 +177,12 @@ def test_stills_find_their_own_postures_and_a_blank_one_is_left_out(worm):
     assert "no worm" in outcome.err and Image.open("out.png").width > 800
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_frames_with_no_rate_or_scale_against_a_simulation(worm):
     Path("frames").mkdir()
     for frame in range(30):
         drawn(f"frames/{frame}.png", frame / 12)
+    Image.fromarray(picture(np.zeros((100, 140)))).save("frames/14.png")
     outcome = worm(
         *("compare", "frames", "--model", "wave", "--seconds", 10),
         *("--out", "out.png", "--video", "out.mp4", "--json"),

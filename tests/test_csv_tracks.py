@@ -69,6 +69,12 @@ def test_wide_tables_with_columns_in_any_order(file, pattern, excel):
     assert list(track.valid) == [True] * 6 + [False]
 
 
+def test_our_table_survives_editing_in_a_spreadsheet(file):
+    header = "id,V[1],x0_mm,y0_mm,time_s,V[0],format,head_known,speed_unknown,remark"
+    track = read(file, f"{header}\n3.0,20,1,2,0,10,1,yes,,checked\nmeasured on Monday\n")
+    assert (track.id, list(track.traces), track.traces["V"].tolist()) == ("3", ["V"], [[10, 20]])
+
+
 def test_two_columns_are_one_centreline_in_pixels(file):
     track = read(file, "x_px,y_px\n22.333,85.408\n20.406,84.258\n")
     assert track.points.tolist() == [[[22.333, 85.408], [20.406, 84.258]]]

@@ -59,7 +59,7 @@ def test_reversals_and_pauses_are_left_out_of_the_forward_gait():
     assert (gait.frequency_hz, gait.wavelength) == approx((0.4, 0.65), rel=0.01)
     assert (gait.forward_fraction, gait.backward_fraction) == approx((0.75, 0.1), abs=0.03)
     ends = [time for run in forward_runs(track) for time in run.times[[0, -1]]]
-    assert ends == approx([0, 20, 35, 60], abs=1.2)
+    assert ends == approx([0, 20, 35, 60], abs=1.3)  # half a cycle
 
 
 @pytest.mark.parametrize("case", ["blank", "dropped", "long gap", "clock jump", "rounded"])
@@ -95,6 +95,12 @@ def test_no_frequency_without_a_rhythm(seed):
         gait = measure_gait(track)
         assert (gait.frequency_hz, gait.wavelength, gait.direction) == (None, None, None), name
         assert gait.notes[0].startswith("No rhythm") and not forward_runs(track)
+
+
+def test_a_wave_at_a_very_uneven_pace_still_counts():
+    cycles = np.cumsum(0.4 * np.exp(0.7 * slow_noise(TIMES, 3, np.random.default_rng(0)))) / 25
+    gait = measure_gait(from_angles(TIMES, wave_angles(cycles)))
+    assert (gait.frequency_hz, gait.wavelength) == approx((cycles[-1] / 60, 0.65), rel=0.1)
 
 
 def test_a_drifting_worm_has_a_speed_and_no_frequency():

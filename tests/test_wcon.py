@@ -129,7 +129,7 @@ def test_offsets_units_and_the_head_side(folder):
 
 
 def test_missing_points_never_make_a_short_worm(folder):
-    x = [None, [], [None, 1, 2, 3, 4], [0, None, None, 3, 4], [0, 1, None, 3, 4], LINE]
+    x = [None, [], [np.nan, 1, 2, 3, 4], [0, None, None, 3, 4], [0, 1, None, 3, 4], LINE]
     track = read(folder, document(record(range(6), x=x)))
     assert list(track.valid) == [False] * 4 + [True] * 2
     assert_allclose(track.points[4], track.points[5])

@@ -87,8 +87,9 @@ def _frames(pair: Pair, rows: Array, elapsed: Array) -> Iterator[Array]:
     font = ImageFont.load_default(16)
     for row, frame, picture in zip(rows, running, pair.pictures(rows), strict=True):
         found = pair.comparison.nearest_frames[row] >= 0
-        shape = plain_shape(pair.real_points(row))
-        centre = shape.line.mean() if found else centre
+        if found:
+            shape = plain_shape(pair.real_points(row))
+            centre = shape.line.mean()
         panels = [_Panel(centre, width, y_down) for _ in range(2)] + [_Panel(0.5, VIEW, y_down)]
         if picture is not None:
             panels[0].picture(picture)

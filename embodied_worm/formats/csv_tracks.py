@@ -1,5 +1,6 @@
 """Reading tracks from tables: long (a row for each point) or wide (a row for each frame)."""
 
+import math
 import re
 from array import array
 from dataclasses import dataclass, field
@@ -78,20 +79,27 @@ def _point_columns(table: Table) -> tuple[list[_Column], bool]:
     return columns, points != [None]
 
 
+def _holds_numbers(table: Table, first: Row, position: int) -> bool:
+    try:
+        first.number(position)
+    except InputError:
+        return False
+    return table.header[position] not in (*_OUR_COLUMNS, "")
+
+
 def _trace_columns(table: Table, taken: set[int | None]) -> dict[str, int | list[int]]:
     """Return the other columns of a table that we wrote, with dorsal[0], dorsal[1], ... as one."""
-    traces: dict[str, Any] = {}
+    first = next(iter(table), None)
+    parts: dict[str, dict[int, int]] = {}
     for position, heading in enumerate(table.headings):
-        if position in taken or table.header[position] in (*_OUR_COLUMNS, ""):
-            continue
-        name = heading.removeprefix("'")
-        if (part := re.fullmatch(r"(.*)\[\d+\]", name)) and not isinstance(
-            traces.get(part[1]), int
-        ):
-            traces.setdefault(part[1], []).append(position)
-        else:
-            traces[name] = position
-    return traces
+        if first and position not in taken and _holds_numbers(table, first, position):
+            name = heading.removeprefix("'")
+            part = re.fullmatch(r"(.*)\[(\d{1,6})\]", name)
+            parts.setdefault(part[1] if part else name, {})[int(part[2]) if part else -1] = position
+    return {
+        name: columns[-1] if -1 in columns else [columns[index] for index in sorted(columns)]
+        for name, columns in parts.items()
+    }
 
 
 @dataclass
@@ -115,6 +123,10 @@ class _Layout:
         wanted += [] if self.point is None else [self.point]
         self.traces = _trace_columns(table, {*wanted, self.id}) if self.ours else {}
         self.wanted = wanted + [int(p) for ps in self.traces.values() for p in np.ravel(ps)]
+
+    def worm_id(self, row: Row) -> str:
+        id = "1" if self.id is None else row.text(self.id)
+        return id[:-2] if id.endswith((".0", ",0")) and id[:-2].isdigit() else id  # from a float
 
     def new_worm(self, row: Row) -> _Worm:
         if not self.ours:
@@ -193,10 +205,12 @@ def read_csv(path: Path) -> dict[str, StoredWorm]:
     worms: dict[str, _Worm] = {}
     with Progress("Reading", None, "lines") as progress:
         for row in table:
-            id = "1" if layout.id is None else row.text(layout.id)
+            values, id = row.numbers(layout.wanted), layout.worm_id(row)
+            if all(map(math.isnan, values)):  # a remark under the table
+                continue
             if id not in worms:
                 worms[id] = layout.new_worm(row)
-            worms[id].values.extend(row.numbers(layout.wanted))
+            worms[id].values.extend(values)
             worms[id].lines.append(row.line)
             if row.line % 1000 == 0:
                 progress.update(row.line)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import orjson
 
 from embodied_worm.errors import InputError, warn
 from embodied_worm.formats.assembly import WCON_KEY, Frames, StoredWorm, assemble, check_format
@@ -44,16 +45,23 @@ def _check_depth(data: bytes, name: str) -> None:
         depth, quotes = depths[-1], quoted[-1]
 
 
+def _loads(data: bytes) -> Any:
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        return json.loads(data)  # slower, but takes the NaN that many exporters write
+
+
 def _parse(file: IO[bytes], name: str) -> dict[str, Any]:
     start = file.read(_PIECE)
-    if b"\0" not in start:  # refuse a hostile file before the rest of it is in memory
+    if b"\0" not in start:  # refuse endless nesting before the rest of it is in memory
         _check_depth(start, name)
-    text = decode(start + file.read(), name)
-    _check_depth(text.encode(errors="replace"), name)
-    if not text or text.isspace():
+    data = decode(start + file.read(), name).encode()
+    _check_depth(data, name)
+    if not data or data.isspace():
         raise InputError(f"{name} is empty.")
     try:
-        document = json.loads(text)
+        document = _loads(data)
     except ValueError as error:
         raise InputError(
             f"{name} is not valid JSON, and may be cut short ({error}). Export or copy it again."
