@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from embodied_worm.arrays import Array
-from embodied_worm.tracing.contrast import shrink
-from embodied_worm.tracing.shapes import Shape, quantile
+from embodied_worm.tracing.contrast import quantile, shrink
+from embodied_worm.tracing.shapes import Shape
 
 _SIZE = 160  # px: about the longer side of the picture that is registered
 _LEAST_MATCH = 0.25  # correlation; unrelated textures of this size reach about 0.06

@@ -104,7 +104,7 @@ def arcs(line: Array, width: float, reach: float) -> Array:
 def extend(contrast: Array, line: Array, level: float, width: float, reach: float) -> Array:
     """Carry `line` on along the ridge of `contrast` until that falls to `level`."""
     fan = arcs(line, width, reach)
-    profiles = sample(contrast, fan)
+    profiles = sample(contrast, fan, "constant")
     lowest = np.minimum.accumulate(profiles, axis=1)
     # Past a dip lies something else: an egg, or another part of the body.
     beyond = np.maximum.accumulate(profiles - lowest > 0.5 * level, axis=1)

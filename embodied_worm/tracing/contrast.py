@@ -1,6 +1,7 @@
 """A part of a frame, shrunk until a worm is a few pixels wide, with its background taken away."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 from scipy import ndimage
@@ -12,17 +13,24 @@ _WINDOW = 31  # px: features narrower than this stand out from the background
 _BLUR = 0.8  # px
 
 
+class Lighting(Enum):
+    DARK = auto()  # a dark worm on a light plate
+    LIGHT = auto()  # dark field or fluorescence
+    MASKED = auto()  # a dark worm in a patch of plate, with the rest blacked out by a tracker
+    RELIEF = auto()  # oblique light or DIC: one flank dark and the other light
+
+
 @dataclass(frozen=True)
 class Look:
-    """How to see a worm: shrunk by `factor`, and darker or lighter than its surroundings."""
+    """How to see a worm: in this lighting, and shrunk by `factor`."""
 
+    lighting: Lighting
     factor: int
-    dark: bool
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A worm is high in `light`, whatever its polarity. `contrast` has no background left."""
+    """A worm is high in `light`, whatever the lighting. `contrast` has no background left."""
 
     light: Array
     contrast: Array
@@ -36,6 +44,12 @@ class View:
         return (points - self.corner + 0.5) / self.look.factor - 0.5
 
 
+def quantile(values: Array, share: float) -> float:
+    """Like numpy's, without interpolation, and ten times quicker on a few values."""
+    rank = int(share * (values.size - 1) + 0.5)
+    return float(np.partition(values, rank, axis=None)[rank])
+
+
 def sample(image: Array, points: Array, mode: str = "nearest") -> Array:
     """Interpolate `image` at (x, y) points of any shape."""
     return ndimage.map_coordinates(image, [points[..., 1], points[..., 0]], order=1, mode=mode)
@@ -43,20 +57,40 @@ def sample(image: Array, points: Array, mode: str = "nearest") -> Array:
 
 def shrink(pixels: Array, factor: int) -> Array:
     """Return the means of blocks of `factor` by `factor` pixels."""
-    height, width = (size - size % factor for size in pixels.shape)
-    rows = pixels[:height, :width].reshape(-1, factor, width).sum(axis=1, dtype=np.float32)
+    if any(missing := [-size % factor for size in pixels.shape]):
+        pixels = np.pad(pixels, [(0, count) for count in missing], "edge")
+    rows = pixels.reshape(-1, factor, pixels.shape[1]).sum(axis=1, dtype=np.float32)
     return sum(rows[:, start::factor] for start in range(factor)) / np.float32(factor**2)
+
+
+def blacked_out(pixels: Array) -> Array:
+    """Return where the picture is black, allowing for a video codec's ringing."""
+    return pixels <= 0.1 * float(pixels.max())
+
+
+def _unmask(part: Array) -> Array:
+    """Paint the black that reaches the edge of `part` in the colour of the plate."""
+    labels, _ = ndimage.label(np.pad(blacked_out(part), 1, constant_values=True))
+    outside = ndimage.maximum_filter(labels[1:-1, 1:-1] == 1, 3)
+    return part if outside.all() else np.where(outside, quantile(part[~outside], 0.8), part)
 
 
 def make_view(frame: Array, look: Look, box: tuple[int, int, int, int]) -> View | None:
     """Return the view of `box` (left, top, right, bottom), or None if too little of it exists."""
-    left, top = (max(edge, 0) // look.factor * look.factor for edge in box[:2])
-    part = frame[top : max(box[3], 0), left : max(box[2], 0)]
+    left, top, right, bottom = (max(edge, 0) // look.factor * look.factor for edge in box)
+    part = frame[top:bottom, left:right]
     if min(part.shape) < 6 * look.factor:
         return None
+    if look.lighting is Lighting.MASKED:
+        part = _unmask(part)
     light = ndimage.gaussian_filter(shrink(part, look.factor), _BLUR, truncate=3)
-    if look.dark:
+    if look.lighting is Lighting.RELIEF:
+        flanks = np.hypot(*np.gradient(light))
+        light = ndimage.gaussian_filter(ndimage.grey_closing(flanks, 7), _BLUR)
+    elif look.lighting is not Lighting.LIGHT:
         light = -light
     # An opening follows uneven light and the edges of wells and borders, but not a thin body.
-    contrast = light - ndimage.grey_opening(light, _WINDOW)
-    return View(light, contrast, look, np.array([left, top]))
+    # Without the padding, light that falls off toward the picture's edge would look like a ridge.
+    pad = _WINDOW // 2
+    background = ndimage.grey_opening(np.pad(light, pad, "edge"), _WINDOW)[pad:-pad, pad:-pad]
+    return View(light, light - background, look, np.array([left, top]))

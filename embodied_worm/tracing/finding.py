@@ -1,29 +1,32 @@
-"""Searching a whole frame for worms of any size and either polarity.
+"""Searching a whole frame for worms of any size, in any lighting.
 
 Every scale is cut at a ladder of thresholds. A worm is a blob that keeps its shape from one rung
 to the next, which texture, tracks and shadows do not.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 from embodied_worm.arrays import Array
-from embodied_worm.tracing.contrast import WIDEST, Look, View, make_view
-from embodied_worm.tracing.shapes import SHORTEST, TOUCHING, Blob, Shape, quantile
+from embodied_worm.tracing.blobs import Blob
+from embodied_worm.tracing.contrast import (
+    WIDEST,
+    Lighting,
+    Look,
+    View,
+    blacked_out,
+    make_view,
+    quantile,
+)
+from embodied_worm.tracing.shapes import TOUCHING, Shape
 
 RUNG = 0.75  # each threshold over the one above
 NEIGHBOURS = np.ones((3, 3), bool)
+_SHORTEST = 36.0  # px: a 50 px worm whose faint tips are lost
 _TILE, _OVERLAP = 2048, 400  # px in a view: bounds the memory that a large picture needs
-
-
-def _looks(frame: Array) -> Iterator[Look]:
-    factor = 1
-    while factor == 1 or max(frame.shape) >= SHORTEST * factor:
-        yield from (Look(factor, True), Look(factor, False))
-        factor *= 2
 
 
 def _views(frame: Array, look: Look) -> Iterator[View]:
@@ -40,60 +43,36 @@ def _stable_blobs(view: View, lowest: float) -> Iterator[Blob]:
     top = float(contrast.max())
     floor = quantile(contrast[::3, ::3], 0.2)
     noise = quantile(contrast[::3, ::3], 0.5) - floor
-    above: list[tuple[Array, tuple[slice, slice], float]] = []
+    smallest = 60 if view.look.factor == 1 else 120
+    above: list[tuple[Array, tuple[slice, ...], float]] = []
     rise = top - floor
     while rise > max(2 * noise, 0.02 * top, lowest - floor):
         rise *= RUNG
-        labels, _ = ndimage.label(contrast > floor + rise, NEIGHBOURS)
-        areas = np.bincount(labels[labels > 0], minlength=1)
+        labels, _ = ndimage.label(marked := contrast > floor + rise, NEIGHBOURS)
+        areas = np.bincount(labels[marked], minlength=1)
         for mask, box, threshold in above:
             if areas[labels[box][mask][0]] < 1.6 * np.count_nonzero(mask):
                 yield Blob(view, mask, box, threshold)
         above = []
-        boxes = ndimage.find_objects(labels)
-        smallest = 60 if view.look.factor == 1 else 120
-        for label in np.flatnonzero((areas > smallest) & (areas < 150 * WIDEST**2)):
+        sized = np.flatnonzero((areas > smallest) & (areas < 150 * WIDEST**2))
+        boxes = ndimage.find_objects(labels) if len(sized) else []
+        for label in sized:
             box = boxes[label - 1]
             mask = labels[box] == label
             if np.hypot(*mask.shape) > 20:
                 above.append((mask, box, floor + rise))
 
 
-def candidates(frame: Array, like: Sequence[Shape] = ()) -> list[Shape]:
-    lowest = 0.5 * min((shape.threshold for shape in like), default=0)
-    shapes = (
-        blob.judge()
-        for look in dict.fromkeys(shape.look for shape in like) or _looks(frame)
-        for view in _views(frame, look)
-        for blob in _stable_blobs(view, lowest)
-    )
-    return [
-        shape
-        for shape in shapes
-        if shape
-        and shape.length >= SHORTEST
-        and (like or shape.look.factor == 1 or shape.width >= 4.5 * shape.look.factor)
-    ]
+def _outlines(frame: Array, looks: Iterable[Look], lowest: float = 0.0) -> list[Shape]:
+    views = (view for look in looks for view in _views(frame, look))
+    shapes = (blob.judge() for view in views for blob in _stable_blobs(view, lowest))
+    return [s for s in shapes if s and s.length >= _SHORTEST and s.likeness > 0.1]
 
 
-def overlap(shape: Shape, other: Shape) -> bool:
-    """Tell whether a good part of either shape lies on the other."""
-    if np.hypot(*(shape.points[24] - other.points[24])) > shape.length + other.length:
-        return False
-    reach = 0.5 * max(shape.width, other.width) + max(shape.length, other.length) / 96
-    near = spatial.distance.cdist(shape.points, other.points) < reach
-    return bool(max(near.any(axis=0).mean(), near.any(axis=1).mean()) > 0.4)
-
-
-def merit(shape: Shape) -> float:
-    return shape.height * min(shape.length, 14 * shape.width) ** 0.5 * (0.6 if shape.flag else 1)
-
-
-def is_peer(shape: Shape, best: Shape) -> bool:
-    """Tell whether `shape` could be a worm in the light in which `best` is one."""
-    similar = abs(np.log(shape.width / best.width)) < 0.6 and shape.salience > 10
-    least = 0.2 if similar else 0.6
-    return shape.look.dark == best.look.dark and shape.height > least * best.height
+def _at_every_scale(frame: Array, lighting: Lighting) -> list[Shape]:
+    doublings = int(np.log2(max(1, max(frame.shape) / _SHORTEST)))
+    shapes = _outlines(frame, (Look(lighting, 2**count) for count in range(doublings + 1)))
+    return [s for s in shapes if s.look.factor == 1 or s.width >= 4.5 * s.look.factor]
 
 
 def _best_reading(group: list[Shape]) -> Shape | None:
@@ -104,17 +83,60 @@ def _best_reading(group: list[Shape]) -> Shape | None:
         for shape in whole
     }
     # A faint object has to hold its shape over more rungs than a stark one.
-    confirmed = [s for s in whole if len(support[s]) >= (2 if s.salience > 6 else 3)]
+    confirmed = [s for s in whole if len(support[s]) >= (2 if s.salience > 7 else 3)]
+    if not any(shape.salience > 5 for shape in confirmed):
+        confirmed = []
     if not confirmed:
-        flagged = [shape for shape in group if shape.flag and shape.salience > 6]
-        return max(flagged, key=merit) if flagged and len(group) > 1 else None
+        flagged = [shape for shape in group if shape.flag and shape.salience > 7]
+        return max(flagged, key=lambda shape: shape.merit) if flagged and len(group) > 1 else None
     # The longest, so that a dark gut is not taken for the pale body around it.
-    plainest = max(confirmed, key=merit)
+    plainest = max(confirmed, key=lambda shape: shape.merit)
     longest = max(
         (shape for shape in confirmed if shape.length < 1.8 * plainest.length),
         key=lambda shape: shape.length,
     )
-    return max(support[longest], key=lambda shape: shape.sharpness / shape.look.factor**0.5)
+    alike = [shape for shape in support[longest] if shape.length > 0.97 * longest.length]
+    best = max(alike, key=lambda shape: shape.sharpness / shape.look.factor**0.5)
+    return replace(best, likeness=plainest.likeness, height=plainest.height)
+
+
+def _objects(outlines: list[Shape]) -> list[Shape]:
+    """Return one reading of each object, the most distinct first."""
+    left = sorted(outlines, key=lambda shape: -shape.merit)
+    found: list[Shape] = []
+    while left:
+        lighting = left[0].look.lighting
+        group = [shape for shape in left if shape.overlaps(left[0])]
+        best = _best_reading([shape for shape in group if shape.look.lighting is lighting])
+        if best and not any(best.overlaps(other) for other in found):
+            found.append(best)
+        left = [shape for shape in left if shape not in group] if best else left[1:]
+    return sorted(found, key=lambda shape: -shape.merit)
+
+
+def _in_relief(frame: Array) -> list[Shape]:
+    objects = _objects(_at_every_scale(frame, Lighting.RELIEF))
+    return [s for s in objects if not s.flag and s.salience > 6 and s.likeness > 0.7]
+
+
+def _in_any_lighting(frame: Array) -> list[Shape]:
+    found = _objects(_at_every_scale(frame, Lighting.DARK) + _at_every_scale(frame, Lighting.LIGHT))
+    best = found[0] if found else None
+    # The patch that a tracker leaves around a worm can pass for a fat, light worm.
+    is_doubtful = not best or best.flag or best.length < 7.5 * best.width
+    if is_doubtful and blacked_out(frame[::4, ::4]).mean() > 0.3:
+        masked = _objects(_at_every_scale(frame, Lighting.MASKED))
+        inside = (not s.flag and (s.overlaps(best) or s.merit > best.merit) for s in masked if best)
+        if masked and (not best or any(inside)):
+            return masked
+    # In relief, a stretch of one flank can pass for a short worm.
+    if not best or best.is_embossed:
+        relief = _in_relief(frame)
+        if relief and (
+            not best or (relief[0].overlaps(best) and relief[0].width > 1.6 * best.width)
+        ):
+            return relief
+    return found
 
 
 def _flag_pairs(worms: list[Shape]) -> list[Shape]:
@@ -131,12 +153,9 @@ def _flag_pairs(worms: list[Shape]) -> list[Shape]:
 
 def find_worms(frame: Array, like: Sequence[Shape] = ()) -> list[Shape]:
     """Return the worms in `frame`, the most distinct first. `like` narrows the search."""
-    left = sorted(candidates(frame, like), key=merit, reverse=True)
-    found: list[Shape] = []
-    while left:
-        group = [shape for shape in left if overlap(shape, left[0])]
-        best = _best_reading([shape for shape in group if shape.look.dark == left[0].look.dark])
-        if best and not any(overlap(best, worm) for worm in found):
-            found.append(best)
-        left = [shape for shape in left if shape not in group] if best else left[1:]
-    return _flag_pairs([worm for worm in found if worm is found[0] or is_peer(worm, found[0])])
+    if like:
+        lowest = 0.5 * min(shape.threshold for shape in like)
+        found = _objects(_outlines(frame, dict.fromkeys(shape.look for shape in like), lowest))
+    else:
+        found = _in_any_lighting(frame)
+    return _flag_pairs([worm for worm in found if worm is found[0] or worm.is_peer_of(found[0])])

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from embodied_worm.arrays import Array
-from embodied_worm.tracing.contrast import View, make_view
-from embodied_worm.tracing.finding import NEIGHBOURS, RUNG, find_worms, is_peer, merit, overlap
-from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Blob, Shape, quantile
+from embodied_worm.tracing.blobs import Blob
+from embodied_worm.tracing.contrast import View, make_view, quantile
+from embodied_worm.tracing.finding import NEIGHBOURS, RUNG, find_worms
+from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Shape, shape_distances
 
-NOT_FOUND = "not found"
 LENGTH_TOLERANCE = 0.14  # a worm stretches and shortens by less than this
 _SEARCH_INTERVAL = 64  # frames, at most, between searches for newcomers
 _KEPT_BYTES = 32e6  # of recent frames, through which a newcomer is followed backwards
@@ -26,16 +26,6 @@ SIGHTING = np.dtype(
         ("width", "f4"),
     ]
 )
-
-
-def shape_distances(points: Array, others: Array) -> tuple[Array, Array]:
-    """Return the RMS gap between centred lines: as they are, and with `others` reversed."""
-    points, others = (line - line.mean(axis=-2, keepdims=True) for line in (points, others))
-    same, turned = (
-        np.sqrt(((points - line) ** 2).sum(axis=-1).mean(axis=-1))
-        for line in (others, others[..., ::-1, :])
-    )
-    return same, turned
 
 
 class Follower:
@@ -182,7 +172,7 @@ class Population:
         taken: list[Shape] = []
         for follower in sorted(present, key=claim):
             shape = seen[follower]
-            if shape and not shape.flag and any(overlap(shape, other) for other in taken):
+            if shape and not shape.flag and any(shape.overlaps(other) for other in taken):
                 merged = shape.length > (1 + 2 * LENGTH_TOLERANCE) * follower.length
                 shape = replace(shape, flag=TOUCHING) if merged else None
             if shape and not shape.flag:
@@ -199,8 +189,12 @@ class Population:
         if not found and not any(f.has_moved and f.last for f in self.followers):
             found = find_worms(frame)
         if models:
-            found = [shape for shape in found if is_peer(shape, max(models, key=merit))]
-        found = [s for s in found if not any(overlap(s, known) for known in self.in_sight)]
+            found = [
+                shape
+                for shape in found
+                if shape.is_peer_of(max(models, key=lambda model: model.merit))
+            ]
+        found = [s for s in found if not any(s.overlaps(known) for known in self.in_sight)]
         for follower, shape in self._identify(found):
             follower.record(self.rows, shape)
             for row, earlier in reversed(self._recent):
@@ -224,7 +218,7 @@ class Population:
             shape, follower = found[i], lost[j]
             ratio = shape.length / follower.length
             alike = abs(np.log(ratio)) < 0.25 or shape.flag or follower.model.flag
-            if alike and is_peer(shape, follower.model):
+            if alike and shape.is_peer_of(follower.model):
                 costs[i, j] = np.hypot(*(shape.points.mean(axis=0) - follower.place.mean(axis=0)))
         pairs = zip(*optimize.linear_sum_assignment(np.minimum(costs, 1e12)), strict=True)
         owners = {i: lost[j] for i, j in pairs if np.isfinite(costs[i, j])}

@@ -4,11 +4,13 @@ Frames are first chained into runs in which the ends cannot have swapped. Each r
 as a whole, by how it moves and by how it looks beside the other runs.
 """
 
+import itertools
+
 import numpy as np
 from scipy import ndimage
 
 from embodied_worm.arrays import Array
-from embodied_worm.tracing.following import shape_distances
+from embodied_worm.tracing.shapes import shape_distances
 
 SIDES = {"left": (-1, 0), "right": (1, 0), "top": (0, -1), "bottom": (0, 1)}
 
@@ -19,13 +21,13 @@ def turn(sightings: Array, which: Array) -> None:
 
 
 def _chain(sightings: Array, rows: Array) -> list[slice]:
-    """Turn each frame to agree with the one before, and return the runs where that is beyond doubt."""
+    """Turn each frame to agree with the one before, and return the runs where that is sure."""
     same, turned = shape_distances(sightings["points"][1:], sightings["points"][:-1])
     turn(sightings, np.cumsum(np.r_[0, turned < same]) % 2 == 1)
     near, far = np.minimum(same, turned), np.maximum(same, turned)
     sure = near < np.where(np.diff(rows) <= 3, 0.5, 0.15) * far
     starts = np.r_[0, np.flatnonzero(~sure) + 1, len(rows)]
-    return [slice(*ends) for ends in zip(starts, starts[1:], strict=False)]
+    return [slice(*ends) for ends in itertools.pairwise(starts)]
 
 
 def wave_travel(points: Array) -> Array:

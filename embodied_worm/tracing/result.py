@@ -7,7 +7,7 @@ import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.errors import InputError
-from embodied_worm.tracing.following import NOT_FOUND
+from embodied_worm.tracing.shapes import NOT_FOUND
 from embodied_worm.track import Track
 
 

@@ -15,17 +15,15 @@ from embodied_worm.progress import Progress
 from embodied_worm.tracing import heads
 from embodied_worm.tracing.camera import Camera
 from embodied_worm.tracing.centreline import POINTS
-from embodied_worm.tracing.finding import is_peer, merit
 from embodied_worm.tracing.following import (
     LENGTH_TOLERANCE,
-    NOT_FOUND,
     SIGHTING,
     Follower,
     Population,
 )
 from embodied_worm.tracing.footage import Footage, open_footage
 from embodied_worm.tracing.result import TracedWorm, Tracing
-from embodied_worm.tracing.shapes import PARTIAL, TOUCHING
+from embodied_worm.tracing.shapes import NOT_FOUND, PARTIAL, TOUCHING
 from embodied_worm.track import Track
 
 HEAD_CHOICES = ("auto", "flip", *heads.SIDES)
@@ -142,7 +140,7 @@ def _ranked(followers: list[Follower], frames: int) -> list[Follower]:
     def standing(follower: Follower) -> tuple[bool, float]:
         traced = sum(not flag for row, flag in follower.flags.items() if row < frames)
         alive = 4 if follower.has_moved else 1  # a fibre never bends
-        return traced > 0, alive * (traced or len(follower.flags)) * merit(follower.model)
+        return traced > 0, alive * (traced or len(follower.flags)) * follower.model.merit
 
     seen = [follower for follower in followers if min(follower.flags, default=frames) < frames]
     ranked = sorted(seen, key=standing, reverse=True)
@@ -151,7 +149,7 @@ def _ranked(followers: list[Follower], frames: int) -> list[Follower]:
     others = [
         follower
         for follower in ranked[1:]
-        if is_peer(follower.model, ranked[0].model) and len(follower.flags) >= min(5, frames / 2)
+        if follower.model.is_peer_of(ranked[0].model) and len(follower.flags) >= min(5, frames / 2)
     ]
     return [ranked[0], *others]
 
