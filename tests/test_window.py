@@ -1,7 +1,7 @@
 """Every control of the window, driven by pygame events."""
+# ruff: noqa: F811
 
 import dataclasses
-import itertools
 
 import imageio_ffmpeg
 import numba
@@ -9,118 +9,14 @@ import numpy as np
 import pygame
 import pytest
 from PIL import Image
+from window_user import User, act, display, live, written  # noqa: F401
 
 from embodied_worm.body import AGAR, WATER
-from embodied_worm.controllers.catalogue import COMMANDS
-from embodied_worm.controllers.model_files import PRESETS, load_model
-from embodied_worm.controllers.running import prepare, simulate
+from embodied_worm.controllers.model_files import load_model
+from embodied_worm.controllers.running import prepare
 from embodied_worm.controllers.wave import Wave, WaveParameters
-from embodied_worm.track import Track
-from embodied_worm.viewer import style
-from embodied_worm.viewer.window import screen, session
-from embodied_worm.viewer.window.bench import PANELS, Bench
+from embodied_worm.viewer.window.bench import PANELS
 from embodied_worm.viewer.window.live import Live
-from embodied_worm.viewer.window.painter import Painter
-from embodied_worm.viewer.window.replay import Replay
-from embodied_worm.viewer.window.source import PLOT_TIME, TRAIL_TIME
-
-WINDOWS = []
-
-
-class User:
-    """Someone at the window. Places are in points, which are pixels at the default size."""
-
-    def __init__(self, source, size=(1280, 800), **options):
-        self.source, self.bench = source, Bench(source, size, **options)
-        self.window, self.stage = session.Window(self.bench), self.bench.stage
-        WINDOWS.append(self.window)
-        self.wait(0.02)
-
-    @property
-    def simulation(self):
-        return self.source.simulation
-
-    def wait(self, seconds=0.0):
-        self.window.frame(seconds)
-
-    def send(self, kind, **details):
-        pygame.event.post(pygame.Event(kind, details))
-        self.wait()
-
-    def key(self, name, typed="", mod=0):
-        pygame.event.post(
-            pygame.Event(pygame.KEYDOWN, key=pygame.key.key_code(name), unicode=typed, mod=mod)
-        )
-        self.send(pygame.KEYUP)
-
-    def spot(self, name):
-        return {spot.name: spot.rect for spot in self.bench.painter.hotspots}[name]
-
-    def pixel(self, place):
-        place = self.spot(place).center if isinstance(place, str) else place
-        return tuple(np.multiply(place, self.bench.painter.scale).tolist())
-
-    def move(self, place):
-        self.send(pygame.MOUSEMOTION, pos=self.pixel(place))
-
-    def press(self, place, button=pygame.BUTTON_LEFT):
-        self.send(pygame.MOUSEBUTTONDOWN, pos=self.pixel(place), button=button)
-
-    def release(self, button=pygame.BUTTON_LEFT):
-        self.send(pygame.MOUSEBUTTONUP, button=button)
-
-    def click(self, *places, button=pygame.BUTTON_LEFT):
-        for place in places:
-            self.press(place, button)
-            self.release(button)
-
-    def on_worm(self, index):
-        return self.stage.to_screen(self.source.points[index])
-
-    def beside_worm(self):
-        return self.stage.rect.move(40, -70).bottomleft
-
-    def picture(self, rect=None):
-        painter = self.bench.painter
-        return pygame.surfarray.array3d(painter.region(rect or painter.room)).astype(int)
-
-
-@pytest.fixture(autouse=True)
-def display(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with session.display():
-        yield
-        while WINDOWS:
-            WINDOWS.pop().close()
-
-
-def live(model="crawl", size=(1280, 800), ghost=None, **options):
-    name = model if isinstance(model, str) else "mine"
-    return User(Live(prepare(model, **options), name), size, ghost=ghost)
-
-
-@pytest.fixture(scope="module")
-def track():
-    return simulate("wave", 12, engine="compiled")
-
-
-@pytest.fixture
-def written(monkeypatch):
-    """Each text that is drawn, with its place."""
-    texts, draw = [], Painter.text
-
-    def spy(self, text, *arguments, **options):
-        texts.append((text, rect := draw(self, text, *arguments, **options)))
-        return rect
-
-    monkeypatch.setattr(Painter, "text", spy)
-    return texts
-
-
-@pytest.fixture(params=["button", "key"])
-def act(request):
-    """Use a control by its button, or by its key."""
-    return lambda user, button, key: user.key(key) if request.param == "key" else user.click(button)
 
 
 def test_pause_step_speed_and_reset(act):
@@ -373,99 +269,3 @@ def test_compiling_is_announced_in_the_window(written):
     user.simulation.motor.step = lambda *given: step(*given) + fresh()
     user.window.run(0.05)
     assert sum(text.startswith("Compiling") for text, _ in written) == 1
-
-
-def test_the_result_does_not_depend_on_the_frame_rate():
-    expected = simulate("crawl", 3, command="touch", stimuli="head@1").points[-1]
-    for ticks in ([1 / 144], [1 / 7], [0.013, 0.1, 0.0004]):
-        bench = Bench(Live(prepare(command="touch", stimuli="head@1"), "crawl"), (640, 440))
-        for tick in itertools.islice(itertools.cycle(ticks), 500):
-            bench.tick(tick, 3 - bench.played)
-        assert np.array_equal(bench.source.points, expected)
-
-
-def test_the_past_is_forgotten_and_the_gait_is_the_waves():
-    user = live("wave", engine="compiled", parameters={"frequency": 0.5, "wavelength": 0.7})
-    user.wait(80)
-    history, (gait,) = user.source.history, user.bench.gaits()
-    assert np.ptp(history.times) == pytest.approx(PLOT_TIME, abs=0.2)
-    assert np.ptp(history.trail[:, 0]) == pytest.approx(TRAIL_TIME, abs=0.2)
-    assert (gait.frequency_hz, gait.wavelength) == pytest.approx((0.5, 0.7), rel=0.05)
-
-
-@pytest.mark.parametrize(("side", "colour"), [(0, style.DORSAL), (1, style.VENTRAL)])
-def test_the_lit_muscle_is_on_the_inside_of_its_bend(side, colour):
-    user = live("wave")
-    user.wait(5 + 1.25 * side)  # half a period apart
-    joint = 6 + np.argmax(user.source.muscles[side][6:16])
-    before, here, after = (user.on_worm(joint + 1 + offset) for offset in (-2, 0, 2))
-    inwards = (before + after) / 2 - here
-    inwards *= 0.65 * user.source.radius * user.stage.magnification / np.hypot(*inwards)
-    inside, outside = (user.picture()[tuple((here + s * inwards).astype(int))] for s in (1, -1))
-    wanted = pygame.Color(colour)[:3]
-    assert np.abs(inside - wanted).max() < 60 < np.abs(outside - wanted).max()
-
-
-def test_replay_scrubs_steps_and_stops_at_its_end(track, act):
-    user = User(Replay(track, "run.wcon"))
-    user.press("scrubber")
-    user.wait(1)
-    user.release()
-    assert np.allclose(user.source.points, track.points[150])
-    act(user, "Back", "left")
-    assert np.allclose(user.source.points, track.points[149])
-    assert np.array_equal(user.source.history.times, track.times[:150])
-    act(user, "Step", "right")
-    assert user.bench.paused and user.source.time == pytest.approx(6)
-    user.key("space")
-    user.wait(100)
-    assert user.bench.paused and np.allclose(user.source.points, track.points[-1])
-    user.key("space")
-    assert user.source.time == 0
-
-
-def test_replay_of_pixels_frames_gaps_and_foreign_metadata(track, written):
-    points = track.points * 300
-    points[20:60] = np.nan
-    metadata = {"imposed": ["\0"], "medium": "NGM", "head_known": False}
-    user = User(Replay(Track(np.arange(301) + 7, points, "px", "frame", metadata=metadata), "a"))
-    user.wait(1)
-    assert {"head?", "50 px", "frame 307", "No centreline in this frame"} <= dict(written).keys()
-    user.wait(11)
-    assert user.bench.gaits()[0].frequency_hz is None
-
-
-def test_a_ghost_is_scaled_turned_and_pinned_until_let_go(track, act):
-    elsewhere = Track(track.times + 50, track.points[..., ::-1] * (7, -7) + 100)
-    user = live("wave", engine="compiled", ghost=Replay(elsewhere, "real"))
-    ghost = user.bench.ghost
-    user.wait(3.98)
-    assert np.allclose(ghost.placed(ghost.replay.points), user.source.points, atol=1e-6)
-    act(user, "Pin ghost", "o")
-    user.simulation.ablate("AVB")
-    user.wait(4)
-    assert np.allclose(ghost.placed(ghost.replay.points), track.points[200], atol=1e-6)
-
-
-@pytest.mark.parametrize("model", PRESETS)
-def test_nothing_overlaps_or_leaves_the_window(model, track, written):
-    user = live(model, ghost=Replay(track, "real"))
-    user.simulation.ablate("AVA")
-    sizes = [session.SMALLEST, (800, 600), (1000, 680), (700, 1100), (2200, 1000)]
-    for command in COMMANDS.keys() - {"backward", "off"}:
-        user.source.set_command(command)
-        user.wait(0.1)
-        for size in sizes:
-            user.bench.resize(size)
-            written.clear()
-            screen.draw(user.window.controls)
-            painter = user.bench.painter
-            spots = [(s.name, s.rect) for s in painter.hotspots if s.name != "plate"]
-            spots = [(name, rect.inflate(-2, -2)) for name, rect in spots if rect.h > 12]
-            texts = [(text, rect.inflate(0, -3)) for text, rect in written]
-            assert " ".join(user.simulation.imposed) in (*dict(texts), "")
-            for things in (spots, texts):
-                assert [name for name, rect in things if not painter.room.contains(rect)] == []
-                pairs = itertools.combinations(things, 2)
-                clashes = [(a, b) for (a, one), (b, other) in pairs if one.colliderect(other)]
-                assert clashes == [], (command, size)

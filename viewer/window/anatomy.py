@@ -68,32 +68,27 @@ def _skin() -> Array:
 
 
 @functools.cache
-def _muscle_band() -> Array:
-    """Return how much of each place is muscle: a row of slanted cells under either flank."""
-    side = np.abs(_ACROSS)
+def _full_stain(dorsal_left: bool) -> Array:
+    """Return what full activity adds to the skin: a row of slanted cells under either flank."""
+    side, stained = np.abs(_ACROSS), _skin().copy()
     seams = np.abs((_ALONG * _MUSCLE_CELLS + side) % 1 - 0.5)
     band = _step(np.minimum(side - 0.36, 0.92 - side), 0.12) * _between(0.015, 0.98, 0.02)
-    return (band * (0.75 + 0.25 * _step(seams - 0.08, 0.1))).astype(np.float32)
-
-
-def skin(left: tuple[str, Array] | None = None, right: tuple[str, Array] | None = None) -> Array:
-    """Return the texture, given the colour and each joint's muscle activity on either side."""
-    texture, middle = _skin().copy(), len(_ACROSS) // 2
-    for muscles, half in ((left, slice(middle)), (right, slice(middle, None))):
-        if muscles:
-            colour, activity = muscles
-            joints = np.arange(1, len(activity) + 1) / (len(activity) + 1)
-            lit = np.clip(1.5 * np.interp(_ALONG, joints, np.nan_to_num(activity)), 0, 1)
-            _stain(texture[:, half], colour, lit * _muscle_band()[:, half])
-    return texture
+    band *= 0.75 + 0.25 * _step(seams - 0.08, 0.1)
+    dorsal = (_ACROSS < 0) == dorsal_left
+    _stain(stained, style.DORSAL, band * dorsal)
+    _stain(stained, style.VENTRAL, band * ~dorsal)
+    return (stained - _skin()).reshape(len(_ALONG), 2, -1)
 
 
 def stained(muscles: tuple[Array, Array] | None, dorsal_left: bool = False) -> Array:
     """Return the texture for dorsal and ventral activity. On the plate, ventral is on the left."""
     if muscles is None:
-        return skin()
-    dorsal, ventral = (style.DORSAL, muscles[0]), (style.VENTRAL, muscles[1])
-    return skin(dorsal, ventral) if dorsal_left else skin(ventral, dorsal)
+        return _skin()
+    lit = np.empty((len(_ALONG), 2, 1), np.float32)
+    for side, activity in enumerate(muscles if dorsal_left else muscles[::-1]):
+        joints = np.arange(1, len(activity) + 1) / (len(activity) + 1)
+        lit[:, side] = np.fmin(np.fmax(1.5 * np.interp(_ALONG, joints, activity), 0), 1)
+    return _skin() + (lit * _full_stain(dorsal_left)).reshape(_skin().shape)
 
 
 @functools.cache

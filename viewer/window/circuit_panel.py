@@ -153,33 +153,35 @@ class CircuitPanel:
         self, painter: Painter, room: FRect, drives: list[FRect], driven: str
     ) -> None:
         motor = self._live.simulation.motor
-        for drive, kind in zip(drives, "AB", strict=True):
-            path = [drive.midbottom, (drive.centerx, room.y + 4)]
-            wiring.wire(painter, path, "excitatory", 1 + (kind == driven))
-        title = (
-            f"{len(motor.cells)} neurons respond" if motor.cells else "There are no motor neurons"
-        )
-        self._heading(painter, 2, title, room.x, room.y + 16)
+        connectome = self._live.simulation.model.motor.kind == "connectome"
+        titles = ("Motor neurons contract the muscles", "The muscles bend the body")
         rect = FRect(room.x, room.y + 30, room.w, min(room.h - 96, 340 if motor.cells else 30))
         self._body = FRect(room.x + 46, rect.bottom + 28, room.w - 74, 36)
-        if len(motor.cells) > MOST_NAMED:
+        y = rect.bottom + 14
+        if connectome:
+            titles = (f"{len(motor.cells)} neurons make a rhythm", "A readout makes it a wave")
             rect = FRect(self._body.x, rect.y, self._body.w + 24, rect.h)
-            self._draw_bands(painter, rect)
+            for index, role in enumerate(ROLE_NAMES):
+                height = rect.h / len(ROLE_NAMES)
+                painter.fill(FRect(room.x, rect.y + index * height, room.w, 1), RULE)
+                at = (room.x, rect.y + (index + 0.5) * height)
+                painter.text(role, at, colour=MUTED, size=SMALL)
         if motor.cells:
             self._add_graph(painter, motor, rect)
         else:
+            titles = ("There are no motor neurons", titles[1])
             note = "This model sets its muscles directly."
             painter.text(note, (rect.x + 22, rect.y), "topleft", MUTED, 12)
-        self._heading(painter, 3, "The muscles bend the body", room.x, rect.bottom + 14)
-
-    def _draw_bands(self, painter: Painter, rect: FRect) -> None:
-        if self._live.simulation.model.motor.kind != "connectome":
-            return
-        for index, role in enumerate(ROLE_NAMES):
-            height = rect.h / len(ROLE_NAMES)
-            band = FRect(rect.x - 46, rect.y + index * height, rect.w + 50, height)
-            painter.fill(band.move_to(height=1), RULE)
-            painter.text(role, band.midleft, colour=MUTED, size=SMALL)
+        self._heading(painter, 2, titles[0], room.x, room.y + 16)
+        last = self._heading(painter, 3, titles[1], room.x, y)
+        # The connectome's drive passes the network by, and sets the wave's direction.
+        detours = ((room.x - 9, room.x - 1), (room.right + 7, last.right + 6))
+        for drive, kind, (x, end) in zip(drives, "AB", detours, strict=True):
+            path = [drive.midbottom, (drive.centerx, room.y + 4)]
+            if connectome:
+                start = drive.midleft if kind == "A" else drive.midright
+                path = [start, (x, drive.centery), (x, y), (end, y)]
+            wiring.wire(painter, path, "excitatory", 1.6 if kind == driven else 0.4)
 
     def _draw_legend(self, painter: Painter, rect: FRect) -> None:
         for end, anchor, x in (("head", "midright", -4), ("tail", "midleft", self._body.w + 4)):

@@ -68,22 +68,26 @@ def strokes(pixels: Array, lines: Array, ink: Array, paper: Array) -> None:
 
     A row of `lines` is the x and y of both ends, the radius, the edge's width and the strength.
     """
+    red, green, blue = paper[0], paper[1], paper[2]
+    to_red, to_green, to_blue = ink[0] - red, ink[1] - green, ink[2] - blue
     for i in range(len(lines)):
         ax, ay, bx, by = lines[i, 0], lines[i, 1], lines[i, 2], lines[i, 3]
-        outer, blur, strength = lines[i, 4] + lines[i, 5] / 2, lines[i, 5], lines[i, 6]
+        outer, sharpness, strength = lines[i, 4] + lines[i, 5] / 2, 1 / lines[i, 5], lines[i, 6]
         if not math.isfinite(ax + ay + bx + by):
             continue
         dx, dy = bx - ax, by - ay
         inverse = 1 / (dx * dx + dy * dy + 1e-9)
         left, right = _span(ax, bx, outer, pixels.shape[0])
         top, bottom = _span(ay, by, outer, pixels.shape[1])
+        darkest = int(green + strength * to_green)
         for y in range(top, bottom):
             for x in range(left, right):
+                if pixels[x, y, 1] <= darkest:
+                    continue
                 share = min(max(((x - ax) * dx + (y - ay) * dy) * inverse, 0.0), 1.0)
                 squared = (x - ax - share * dx) ** 2 + (y - ay - share * dy) ** 2
                 if squared < outer * outer:
-                    amount = strength * min((outer - math.sqrt(squared)) / blur, 1.0)
-                    for channel in range(3):
-                        value = int(paper[channel] + amount * (ink[channel] - paper[channel]))
-                        if value < pixels[x, y, channel]:
-                            pixels[x, y, channel] = value
+                    amount = strength * min((outer - math.sqrt(squared)) * sharpness, 1.0)
+                    pixels[x, y, 0] = min(int(red + amount * to_red), pixels[x, y, 0])
+                    pixels[x, y, 1] = min(int(green + amount * to_green), pixels[x, y, 1])
+                    pixels[x, y, 2] = min(int(blue + amount * to_blue), pixels[x, y, 2])

@@ -32,6 +32,7 @@ _FOLLOW_TIME = 0.5  # s
 _TILE = 5.0  # body lengths after which the specks in the agar repeat
 _SPECKS = np.random.default_rng(0).random((900, 4))  # x, y, size, darkness
 _UNKNOWN_FIRMNESS = 0.7  # for a track that does not name its medium
+_TRAIL_GRID = 0.04  # body lengths
 _GRIP = 12  # points from the body within which the mouse catches it
 
 
@@ -139,7 +140,9 @@ class Stage:
         self._darken(at, radii, _SHADE, blur=1 + radii, strength=0.1 + 0.2 * _SPECKS[:, 3])
 
     def _draw_trail(self, trail: Array, now: float, ink: str, width: float) -> None:
-        trail = trail[np.diff(np.floor(trail[:, 0] / 0.08), prepend=-1) > 0]
+        # One point for each square of a fine grid is enough. The newest, darkest lines go first.
+        squares = np.floor(trail[:, 1:] / (_TRAIL_GRID * self.source.length))
+        trail = trail[np.diff(squares, axis=0, prepend=np.nan).any(axis=1)][::-1]
         ends = joined(self._pixels(trail[:, 1:]))
         fresh = np.clip(1 - (now - trail[1:, 0]) / TRAIL_TIME, 0, 1)
         unbroken = np.hypot(*(ends[:, 2:] - ends[:, :2]).T) < 0.3 * self.source.length * self._unit
