@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from embodied_worm.cli.options import Ablate, Set, Stimulate, assignments
-from embodied_worm.errors import InputError
+from embodied_worm.errors import InputError, warn
 
 if TYPE_CHECKING:
     from embodied_worm.simulation import Simulation
@@ -58,6 +58,20 @@ class SimulationOptions:
             ablate=self.ablate or (),
             stimulate=assignments(self.stimulate, "--stimulate"),
         )
+
+    def inputs(self, simulation: "Simulation") -> list[str | None]:
+        """Return every name that may be a file that the simulation has read."""
+        texts = [value for value in simulation.model.values().values() if isinstance(value, str)]
+        return [self.model, self.arena, *texts]
+
+    def warn_of_unfelt_stimuli(self, simulation: "Simulation", seconds: float) -> None:
+        from embodied_worm.interventions import parse_stimulus
+
+        for stimulus in self.stimulus or ():
+            if parse_stimulus(stimulus)[1] >= seconds:
+                warn(f"{stimulus} comes after the end at {seconds:g} s. Give more --seconds.")
+        if self.stimulus and simulation.command.stands_in:
+            warn("this command has no touch cells. Use --command touch or --command tap.")
 
 
 def with_simulation_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -21,7 +21,13 @@ _PLAIN: dict[str, Any] = {"body": Body, "medium": Medium, "steering": Steering}
 _CIRCUITS: dict[str, Any] = {"motor": MOTORS, "command": COMMANDS}
 
 
-def _from_document(document: dict[str, Any]) -> Model:
+def _beside(folder: Path, value: Any) -> Any:
+    """Return the whole path of a table that is named relative to the model file."""
+    is_table = isinstance(value, str) and value.casefold().endswith(".csv")
+    return str((folder / value).resolve()) if is_table and (folder / value).is_file() else value
+
+
+def _from_document(document: dict[str, Any], folder: Path) -> Model:
     tables = {choose("section", n, (*SECTIONS, "origin")): t for n, t in document.items()}
     for name, table in tables.items():
         if not isinstance(table, dict):
@@ -33,7 +39,9 @@ def _from_document(document: dict[str, Any]) -> Model:
         if "kind" not in table:
             raise InputError(f"[{name}] needs a kind, one of {', '.join(kinds)}.")
         kind = choose(f"{name} kind", str(tables[name].pop(table["kind"])), kinds)
-        parts[name] = kinds[kind]().updated(tables[name])
+        parts[name] = kinds[kind]().updated(
+            {n: _beside(folder, v) for n, v in tables[name].items()}
+        )
     return Model(**parts, origin=tables.get("origin", {}))
 
 
@@ -59,7 +67,7 @@ def load_model(source: Model | PathLike = "crawl") -> Model:
         return _from_python(path)
     document = read_document(path, "model", FORMAT)
     try:
-        return _from_document(document)
+        return _from_document(document, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

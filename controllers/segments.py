@@ -62,14 +62,12 @@ class Arrays(NamedTuple):
     noise: Array  # time to the next draw (infinite for none), and the count of draws
 
 
-def constants(values: Mapping[str, Any]) -> Array:
-    """Pack a circuit's parameters by side, without the sides' suffixes."""
-    return pack(
-        *(
-            {n.removesuffix(own): v for n, v in values.items() if not n.endswith(other)}
-            for own, other in (("_VB", "_DB"), ("_DB", "_VB"))
-        )
-    )
+def by_side(values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return a circuit's ventral and its dorsal parameters, without the sides' suffixes."""
+    return [
+        {name.removesuffix(own): v for name, v in values.items() if not name.endswith(other)}
+        for own, other in (("_VB", "_DB"), ("_DB", "_VB"))
+    ]
 
 
 def layout(body: Body) -> Array:
@@ -151,7 +149,7 @@ class SegmentCircuit(CompiledMotorCircuit):
 
     def __init__(self, parameters: SegmentParameters, body: Body) -> None:
         self.parameters = parameters
-        state, packed = np.zeros((ROWS, SEGMENTS)), constants(parameters.values())
+        state, packed = np.zeros((ROWS, SEGMENTS)), pack(*by_side(parameters.values()))
         self.arrays = Arrays(state, packed, layout(body), intact_inputs(), noise_source(None))
         self._plain = tuple(self.arrays)  # which numba recognises faster
         self._body = np.zeros((chain.SENSED + 1, body.links))
@@ -160,10 +158,14 @@ class SegmentCircuit(CompiledMotorCircuit):
             self._body[chain.PREFERRED, :-1],
         )
 
-    def begin(self, bend: Array, random: np.random.Generator) -> None:
+    def hold(self, bend: Array) -> None:
+        """Set the muscles to hold this posture."""
         segment, joint, weight, _ = self.arrays.layout.T
         held = np.bincount(segment.astype(int), weight * bend[joint.astype(int)])
         self.arrays.state[MUSCLE] = np.clip(held, -REACH, REACH)
+
+    def begin(self, bend: Array, random: np.random.Generator) -> None:
+        self.hold(bend)
         if self.parameters.noise:
             self.arrays.noise[:] = noise_source(int(random.integers(2**31)))
 

@@ -139,11 +139,13 @@ def _loop(circuit: Any, worm: Any, orders: Any, records: Any) -> None:
 
 
 @kernel
-def run_without_body(circuit: Any, avb: float, steps: int, dt: float, records: Array) -> None:
-    """Run the paper's own model, in which a segment's angle is its muscles' and there is no A class.
+def run_without_body(
+    circuit: Any, avb: float, steps: int, dt: float, records: Array, first_row: int
+) -> None:
+    """Run the paper's own model: a segment's angle is its muscles', and there is no A class.
 
-    The state may have any number of segments. After every `steps` steps its first rows are put into
-    the next frame of `records`.
+    The state may have any number of segments. After every `steps` steps, its rows from `first_row`
+    on fill the next frame of `records`.
     """
     state, p = circuit[0], fields(circuit[1], 0)
     angle, stretch, pull = row(state, MUSCLE), row(state, STRETCH), row(state, PULL)
@@ -152,7 +154,7 @@ def run_without_body(circuit: Any, avb: float, steps: int, dt: float, records: A
             for i in range(state.shape[1]):
                 stretch[i] = p.stretch_gain * (angle[i] + dt / 2 * (pull[i] - p.leak * angle[i]))
             _step_segments(circuit, 2, avb, 0.0, dt)
-        record(records, frame, state, records.shape[1] * records.shape[2])
+        record(records, frame, state[first_row:], records.shape[1] * records.shape[2])
 
 
 class StretchCircuit(SegmentCircuit):

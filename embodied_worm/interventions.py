@@ -76,8 +76,13 @@ class Interventions:
             for names, amount in currents.items()
             for name in split_names(names)
         }
-        self._currents = {n: a for n, a in self._currents.items() if n not in checked} | checked
-        self._apply()
+        before = self._currents
+        self._currents = {n: a for n, a in before.items() if n not in checked} | checked
+        try:
+            self._apply()
+        except InputError:  # a circuit refused the current
+            self._currents = before
+            raise
 
     def _apply(self) -> None:
         for circuit, names in self._circuits:

@@ -5,8 +5,10 @@ Given float32 arrays with a last axis of `LANES` they yield vectors with the sam
 each equation is written once. Lanes never mix: a worm's result does not depend on its neighbours.
 """
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -95,17 +97,25 @@ def fields(context: Any, array: Any, index: Any) -> Any:
     )
 
 
-def pack(*records: Mapping[str, Any]) -> Array:
-    """Return named values for `fields`. They are all floats, or all arrays of length `LANES`."""
-    first = next(iter(records[0].values()))
-    kind = ("f4", (LANES,)) if np.ndim(first) else ("f8",)
-    layout = np.dtype([(name, *kind) for name in records[0]])
-    return np.array([tuple(record.values()) for record in records], layout)
+def pack(*records: Mapping[str, float]) -> Array:
+    """Return one worm's named values for `fields`."""
+    kind = np.dtype([(name, "f8") for name in records[0]])
+    return np.array([tuple(record.values()) for record in records], kind)
+
+
+@cache
+def _wide_record(names: tuple[str, ...]) -> np.dtype:
+    return np.dtype([(name, "f4", (LANES,)) for name in names])
+
+
+def as_fields(names: tuple[str, ...], values: Array) -> Array:
+    """Like `pack`, from float32 values of shape (records, names, LANES)."""
+    return values.reshape(-1).view(_wide_record(names))
 
 
 def aligned(shape: Sequence[int]) -> Array:
     """Return zeros of this shape for each lane, with no vector astride two cache lines."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     memory = np.zeros(size + LANES, np.float32)
     start = -memory.ctypes.data % (4 * LANES) // 4
     return memory[start : start + size].reshape(*shape, LANES)
@@ -203,14 +213,20 @@ def if_less(context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> A
     return kind(kind, kind, kind, kind), generate
 
 
-@intrinsic
-def nearest_whole(context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        name = f"llvm.rint.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+def _vector_function(name: str) -> Any:
+    @intrinsic
+    def call(context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            kind, full = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f32"
+            function = cgutils.get_or_insert_function(builder.module, kind, full)
+            return builder.call(function, arguments)
 
-    return lanes(lanes), generate
+        return lanes(lanes), generate
+
+    return call
+
+
+nearest_whole, square_root = _vector_function("rint"), _vector_function("sqrt")
 
 
 @intrinsic

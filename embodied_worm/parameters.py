@@ -7,6 +7,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 from embodied_worm.errors import InputError, choose
@@ -35,24 +36,26 @@ class Spec:
         noun = "a whole number" if self.kind is int else "a number"
         return f"{noun} from {self.low:g} to {self.high:g} {self.unit}".rstrip()
 
+    def _refusal(self, name: str, given: object) -> InputError:
+        return InputError(f"{name} must be {self.allowed}, not {given!r}.")
+
     def convert(self, name: str, given: object) -> Value:
         """Return `given`, which may be text as typed, as a valid value of this parameter."""
-        refusal = InputError(f"{name} must be {self.allowed}, not {given!r}.")
         if self.kind is str:
             if not isinstance(given, str):
-                raise refusal
+                raise self._refusal(name, given)
             return choose(name, given, map(str, self.choices)) if self.choices else given
         try:
             number = float(given)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
-            raise refusal from None
+            raise self._refusal(name, given) from None
         if (
             isinstance(given, bool)
             or not (math.isfinite(number) and self.low <= number <= self.high)
             or (self.kind is int and not number.is_integer())
             or (self.choices and number not in self.choices)
         ):
-            raise refusal
+            raise self._refusal(name, given)
         return self.kind(number)
 
 
@@ -79,6 +82,7 @@ class Parameters:
             object.__setattr__(self, name, spec.convert(name, getattr(self, name)))
 
     @classmethod
+    @cache
     def specs(cls) -> dict[str, Spec]:
         return {f.name: f.metadata["spec"] for f in dataclasses.fields(cls) if f.metadata}
 

@@ -97,7 +97,7 @@ class Simulation:
 
     @staticmethod
     def _fits(model: Model, bend: Array, arena: Arena) -> bool:
-        points = chain.centrelines(chain.resting_state(bend), model.body.link_length)
+        points = chain.centreline(chain.resting_state(bend), model.body.link_length)
         return bool(arena.clearance(points).min() > model.body.radius)
 
     def _install(self, model: Model, state: Array, old: Model | None) -> None:
@@ -132,12 +132,13 @@ class Simulation:
     @property
     def points(self) -> Array:
         """The centreline, shape (links + 1, 2), in mm, head first."""
-        return chain.centrelines(self._engine.state, self.model.body.link_length)
+        return chain.centreline(self._engine.state, self.model.body.link_length)
 
     @property
     def bend(self) -> Array:
         """Each joint's angle in radians, ventral positive."""
-        return np.diff(self._engine.state[chain.ANGLE])
+        angles = self._engine.state[chain.ANGLE]
+        return angles[1:] - angles[:-1]
 
     @property
     def muscles(self) -> tuple[Array, Array]:
@@ -263,7 +264,8 @@ class Simulation:
                 raise self._divergence(self.time, state)
             engine.step()
             self._steps += 1
-        self._check(np.array([self.time]), state[None])
+        if chain.first_unsound(state[None]) == 0:
+            raise self._divergence(self.time, state)
 
     def _run_compiled(self, count: int, traces: bool) -> Frames:
         assert isinstance(self.motor, CompiledMotorCircuit)
@@ -281,7 +283,8 @@ class Simulation:
         worm = (state, self._engine.constants)
         self.motor.run_frames(worm, (inputs, steps, self.dt), (states, voltages))
         self._steps += count * steps
-        self._check(times[1:], states)
+        if (frame := chain.first_unsound(states)) < count:
+            raise self._divergence(times[frame + 1], states[frame])
         signals = np.hstack([inputs[:, :2], voltages, commands]) if traces else None
         return Frames(times[1:], states, signals)
 
@@ -291,13 +294,6 @@ class Simulation:
             signals = np.hstack([self.drive, self.motor.voltages(), self.command.voltages()])[None]
         states = self._engine.state[None, : chain.RECORDED_ROWS].copy()
         return Frames(np.array([self.time]), states, signals)
-
-    def _check(self, times: Array, states: Array) -> None:
-        angles = states[:, chain.ANGLE]
-        sound = np.abs(angles[:, 1:] - angles[:, :-1]).max(axis=1) < math.pi  # False for NaN too
-        if not sound.all():
-            first = int(np.argmin(sound))
-            raise self._divergence(times[first], states[first])
 
     def _divergence(self, time: float, state: Array) -> DivergenceError:
         asked = np.abs(state[chain.PREFERRED] + state[chain.BIAS]).max()

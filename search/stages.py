@@ -14,7 +14,13 @@ from embodied_worm.search.problem import Problem, Range, Verdict
 
 #: Where each Stage or Enumeration is defined. Only the one that is asked for is imported.
 STAGES: dict[str, str] = {
-    # "name": "embodied_worm.search.module:ATTRIBUTE",
+    "segment": "embodied_worm.search.gait_stages:SEGMENT",
+    "pair": "embodied_worm.search.gait_stages:PAIR",
+    "crawl": "embodied_worm.search.gait_stages:CRAWL",
+    "swim-crawl": "embodied_worm.search.gait_stages:SWIM_CRAWL",
+    "premotor": "embodied_worm.search.premotor:PREMOTOR",
+    "tap": "embodied_worm.search.tap:TAP",
+    "touch": "embodied_worm.search.touch:TOUCH",
 }
 #: With no stage named, this one runs, after all the stages before it.
 FINAL_STAGE = "crawl"

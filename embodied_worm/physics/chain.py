@@ -8,7 +8,6 @@ Link i points from head to tail along t = (cos, sin) of its angle, and n is t tu
 unknowns are u, the velocity of its head end, and w = l dφ/dt. Everything is per link length l.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,7 @@ ROWS = 15
 LOAD_ROWS = 9
 
 
-def mechanics(values: Mapping[str, Any]) -> dict[str, Any]:
+def mechanics(values: Any) -> dict[str, Any]:
     """Return the kernels' constants from a model's values by full name."""
     link_length = values["body.length"] / values["body.links"]
     return {
@@ -58,14 +57,40 @@ def resting_state(bend: Array) -> Array:
     return state
 
 
-def centrelines(frames: Array, link_length: float) -> Array:
-    """Return the links' ends, shape (..., links + 1, 2), from one state or from many."""
-    ends = np.zeros((*frames.shape[:-2], frames.shape[-1] + 1, 2))
-    ends[..., 1:, 0] = np.cos(frames[..., ANGLE, :])
-    ends[..., 1:, 1] = np.sin(frames[..., ANGLE, :])
-    ends = link_length * ends.cumsum(axis=-2)
-    centroid = (ends.sum(axis=-2) - ends[..., -1, :] / 2) / frames.shape[-1]
-    return ends + (frames[..., CENTRE, :2] - centroid)[..., None, :]
+@kernel
+def _lay_out(states: Array, link_length: float, ends: Array) -> None:
+    links = states.shape[2]
+    for frame in range(len(states)):
+        x = y = sum_x = sum_y = 0.0
+        for i in range(links):
+            sine, cosine = sin_cos(states[frame, ANGLE, i])
+            x, y = x + link_length * cosine, y + link_length * sine
+            ends[frame, i + 1, 0], ends[frame, i + 1, 1] = x, y
+            sum_x, sum_y = sum_x + x, sum_y + y
+        for i in range(links + 1):
+            ends[frame, i, 0] += states[frame, CENTRE, 0] - (sum_x - x / 2) / links
+            ends[frame, i, 1] += states[frame, CENTRE, 1] - (sum_y - y / 2) / links
+
+
+def centrelines(states: Array, link_length: float) -> Array:
+    """Return the links' ends for a series of states: shape (frames, links + 1, 2), in mm."""
+    ends = np.zeros((len(states), states.shape[2] + 1, 2))
+    _lay_out(states, link_length, ends)
+    return ends
+
+
+def centreline(state: Array, link_length: float) -> Array:
+    return centrelines(state[None], link_length)[0]
+
+
+@kernel
+def first_unsound(states: Array) -> int:
+    """Return the first frame with a joint folded right back or not a number, or else their count."""
+    for frame in range(len(states)):
+        for j in range(states.shape[2] - 1):
+            if not abs(states[frame, ANGLE, j + 1] - states[frame, ANGLE, j]) < np.pi:
+                return frame
+    return len(states)
 
 
 @inlined

@@ -74,7 +74,7 @@ class PymunkEngine(Engine):
 
     def _add_links(self) -> None:
         half = self._body.link_length / 2
-        ends = chain.centrelines(self.state, self._body.link_length)
+        ends = chain.centreline(self.state, self._body.link_length)
         radii = self._body.half_width((np.arange(self._body.links) + 0.5) / self._body.links)
         self.links = []
         for middle, angle, radius in zip(

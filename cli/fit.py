@@ -1,0 +1,91 @@
+"""`worm fit`: search a circuit's parameters to match one real worm."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from embodied_worm.cli import recordings
+from embodied_worm.cli import search_options as shared
+from embodied_worm.cli.options import Set
+from embodied_worm.cli.output import Json, print_table
+
+_ROWS = {
+    "frequency_hz": "Frequency (Hz)",
+    "wavelength": "Wavelength (L)",
+    "speed": "Speed (L/s), not fitted",
+    "peak_curvature": "Peak curvature (1/L)",
+    "posture_rms_rad": "Distance to the model's postures (rad)",
+    "reverse_rms_rad": "Distance from them (rad)",
+    "from_s": "From (s)",
+    "to_s": "To (s)",
+}
+
+
+def fit(
+    recording: Annotated[
+        Path, typer.Argument(metavar="VIDEO|TRACK", help="Footage, or a WCON, CSV or HDF5 file.")
+    ],
+    out: shared.Out,
+    id: recordings.Id = None,
+    first: recordings.Start = None,
+    last: recordings.Stop = None,
+    fps: recordings.Fps = None,
+    mm_per_pixel: recordings.MmPerPixel = None,
+    head: recordings.Head = "auto",
+    start: shared.Start = None,
+    optimizer: shared.Optimizer = None,
+    evals: shared.Evals = None,
+    seed: shared.Seed = None,
+    runs: shared.Runs = None,
+    population: shared.Population = None,
+    changes: Set = None,
+    free: shared.Free = None,
+    fix: shared.Fix = None,
+    target: shared.Target = None,
+    settings_file: shared.SettingsFile = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Fit the circuit to the forward runs of a real worm.
+
+    It is fitted to the first two thirds of them and reported on the rest. The search starts from
+    `crawl`, or for a swimmer from `swim-crawl` in water. The result is DIR/best.toml.
+
+    Example: worm fit my_worm.wcon --out my-fit
+    """
+    from embodied_worm.search.fitting import fit_stage, report, split_recording
+    from embodied_worm.search.running import searching
+
+    settings = shared.settings_from(
+        settings_file,
+        start=start,
+        optimizer=optimizer,
+        evals=evals,
+        seed=seed,
+        runs=runs,
+        population=population,
+        set=changes,
+        free=free,
+        fix=fix,
+        targets=target,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    track = recordings.load_recording(
+        recording, id=id, start=first, stop=last, fps=fps, mm_per_pixel=mm_per_pixel, head=head
+    ).track
+    split = split_recording(track, str(recording))
+    with searching(
+        [fit_stage(split.fitted)], settings, out, f"worm fit {recording.name}"
+    ) as result:
+        found = report(result.model, split)
+        if not as_json:
+            columns = (found["fitted"], found["held_out"], {**found, "posture_rms_rad": None})
+            rows = [
+                (label, *(column.get(key) for column in columns)) for key, label in _ROWS.items()
+            ]
+            print_table(rows, ("", "Real, fitted part", "Real, held out", "Model"))
+            print()
+        shared.print_result(result, out, as_json, found)

@@ -1,0 +1,129 @@
+"""The third stage, which is ours: the whole worm crawling on agar."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from embodied_worm.controllers.switch import Backward
+from embodied_worm.gait import Gait
+from embodied_worm.model import Model
+from embodied_worm.parameters import Parameters, parameter
+from embodied_worm.search.bodiless import NOISE_SHARE, SegmentTargets
+from embodied_worm.search.embodied import (
+    BACKWARD,
+    FORWARD,
+    SETTLING,
+    EmbodiedProblem,
+    Trial,
+    amplitude_factor,
+    as_wave,
+    gait_figures,
+    is_near,
+    rest_trial,
+    settled_gait,
+    verdict,
+    wave_factors,
+)
+from embodied_worm.search.escapes import ESCAPE_SECONDS, check_escapes, escape_trial
+from embodied_worm.search.factors import Factors, at_least, near, product
+from embodied_worm.search.lane_problem import mirrored_option
+from embodied_worm.search.population import Population
+from embodied_worm.search.problem import Verdict
+from embodied_worm.search.waves import Wave, measure_wave
+
+_REAL = "mean of two real crawls (Schafer lab, CB4853; OIST, WormPose sample)"
+#: The root mean square of the same worms' curvature averaged over a cycle, in 1/L. The body
+#: follows the steering's bend closely, so this target is set and not searched for.
+WANDER = 0.95
+_NOISE = NOISE_SHARE * SegmentTargets().amplitude
+
+
+def _amplitude(default: float, where: str) -> float:
+    return parameter(default, "1/L", 0.5, 20, f"curvature amplitude {where}", _REAL)
+
+
+@dataclass(frozen=True)
+class CrawlTargets(Parameters):
+    frequency: float = parameter(0.42, "Hz", 0.25, 3, "of the undulation", _REAL)
+    wavelength: float = parameter(0.665, "L", 0.3, 3, "along the body", _REAL)
+    speed: float = parameter(0.2, "L/s", 0.01, 1, "least speed", "Cronin et al. 2005")
+    amplitude_head: float = _amplitude(9.2, "at 0.1 L from the head")
+    amplitude_neck: float = _amplitude(7.15, "at 0.3 L")
+    amplitude_middle: float = _amplitude(6.75, "at 0.5 L")
+    amplitude_hips: float = _amplitude(5.7, "at 0.7 L")
+    amplitude_tail: float = _amplitude(5.95, "at 0.9 L")
+    mirrored: int = mirrored_option(1)
+
+    @property
+    def amplitudes(self) -> list[float]:
+        return [value for name, value in self.values().items() if name.startswith("amplitude")]
+
+
+@dataclass(frozen=True)
+class CrawlProblem(EmbodiedProblem):
+    def _factors(self, wave: Wave, slack: float = 1.0) -> Factors:
+        wanted = self.targets
+        return wave_factors(wave, wanted.frequency, wanted.wavelength, slack) | {
+            "amplitude": amplitude_factor(wave, wanted.amplitudes, 0.15 * slack),
+            "speed": at_least(wave.speed, wanted.speed, wanted.speed / 3),
+        }
+
+    def trials(self) -> Sequence[Trial]:
+        speed, period = self.targets.speed, 1 / self.targets.frequency
+
+        def crawl(start: int | None, slack: float, noise_seed: int | None = None) -> Trial:
+            def trial(population: Population) -> Factors:
+                settling = 0.0 if start is None else 9.0
+                if start is not None:
+                    self.place(population, start)
+                population.change({"motor.noise": _NOISE})  # felt only with a seed
+                blocks = population.run(settling + 9.0, FORWARD, noise_seed)
+                return self._factors(measure_wave(population, blocks, settling), slack)
+
+            return trial
+
+        def backward(population: Population) -> Factors:
+            self.place(population, 2)
+            wave = measure_wave(population, population.run(14.0, BACKWARD), 6.0)
+            return {"backward": at_least(-wave.speed, speed, speed / 2)}
+
+        # Where a reversal begins in the cycle decides how well it goes, so they are spread over it.
+        return (
+            crawl(1, 1.0),
+            crawl(None, 2.0, noise_seed=0),
+            *(escape_trial(speed, period * quarter / 4) for quarter in (0, 1)),
+            crawl(None, 3.0),
+            rest_trial,
+            crawl(0, 3.0),
+            *(escape_trial(speed, period * eighth / 8) for eighth in (0, 1, 3, 6)),
+            backward,
+        )
+
+    def _meets(self, gait: Gait) -> bool:
+        wanted = self.targets
+        return (
+            is_near(gait, wanted.frequency, wanted.wavelength, (0.25, 0.11))
+            and (gait.speed or 0) > 0.87 * wanted.speed
+            and 0.72 < (gait.peak_curvature or 0) / max(wanted.amplitudes) < 1.06
+        )
+
+    def verify(self, model: Model) -> Verdict:
+        """Take the worst gait of many: in pymunk, under noise, and at a quarter of the step."""
+        noisy, fine = model.updated({"motor.noise": _NOISE}), model.motor.time_step / 4
+        gaits = [settled_gait(model, seed=seed) for seed in (100, 101)]
+        gaits += [settled_gait(noisy, engine="compiled", seed=seed) for seed in range(102, 106)]
+        gaits += [settled_gait(model, engine="compiled", dt=fine, seed=s) for s in range(106, 122)]
+        backward = -as_wave(settled_gait(model, Backward(), engine="compiled", seed=122)).speed
+        escapes = [escape.complete for escape in check_escapes(model, range(200, 240))]
+        speed, share = self.targets.speed, float(np.mean(escapes))
+        factors = min((self._factors(as_wave(gait)) for gait in gaits), key=product) | {
+            "backward": at_least(backward, speed, speed / 3),
+            "escapes": near(1 - share, 0.3),
+        }
+        return verdict(
+            factors,
+            all(map(self._meets, gaits)),
+            gait_figures(gaits[0]) | {"backward_speed": backward, "complete_escapes": share},
+            2 * SETTLING * (len(gaits) + 1) + ESCAPE_SECONDS * len(escapes),
+        )

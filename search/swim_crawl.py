@@ -1,0 +1,131 @@
+"""The search for one circuit that swims in water and crawls on agar."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from embodied_worm.arrays import Array
+from embodied_worm.body import AGAR, WATER, Medium
+from embodied_worm.gait import Gait
+from embodied_worm.model import Model
+from embodied_worm.parameters import Parameters, parameter
+from embodied_worm.search.crawl import CrawlTargets
+from embodied_worm.search.embodied import (
+    FORWARD,
+    SETTLING,
+    EmbodiedProblem,
+    Trial,
+    amplitude_factor,
+    as_wave,
+    gait_figures,
+    is_near,
+    rest_trial,
+    settled_gait,
+    verdict,
+    wave_factors,
+)
+from embodied_worm.search.escapes import escape_trial
+from embodied_worm.search.factors import Factors, at_least, named, near, product
+from embodied_worm.search.population import Population
+from embodied_worm.search.problem import Verdict
+from embodied_worm.search.waves import Wave, measure_wave
+
+_FANG_YEN = "Fang-Yen et al. 2010"
+_CRAWL = CrawlTargets()
+_FLUIDS = {0.01: 2.4, 0.04: 2.8, 0.15: 3.2, 0.6: 4.4, 5.0: 6.4}  # Pa s: s measured in it
+VISCOSITIES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 2.0, 5.0)  # Pa s, for checking
+
+
+@dataclass(frozen=True)
+class SwimCrawlTargets(Parameters):
+    crawl_frequency: float = parameter(_CRAWL.frequency, "Hz", 0.25, 3, "on agar")
+    crawl_wavelength: float = parameter(0.65, "L", 0.3, 3, "on agar", _FANG_YEN)
+    crawl_speed: float = parameter(_CRAWL.speed, "L/s", 0.01, 1, "least speed on agar")
+    swim_frequency: float = parameter(1.76, "Hz", 0.8, 4, "in water", _FANG_YEN)
+    swim_wavelength: float = parameter(1.54, "L", 0.3, 3, "in water", _FANG_YEN)
+    swim_speed: float = parameter(0.13, "L/s", 0.01, 1, "least speed in water")
+
+
+def largest_rise(series: Array) -> Array:
+    """Return the largest share by which any row exceeds the least of the rows before it."""
+    return (series / np.minimum.accumulate(series)).max(axis=0) - 1
+
+
+def _rise(waves: Sequence[Wave]) -> Array:
+    frequencies = np.maximum([wave.frequency for wave in waves], 0.01)
+    wavelengths = 1 / np.maximum([wave.wavenumber for wave in waves], 0.01)
+    return np.maximum(largest_rise(frequencies), largest_rise(wavelengths))
+
+
+def _wave_in(population: Population, medium: Medium, settling: float, seconds: float) -> Wave:
+    """Change the medium in mid-run."""
+    population.change({f"medium.{name}": value for name, value in medium.values().items()})
+    return measure_wave(population, population.run(settling + seconds, FORWARD), settling)
+
+
+@dataclass(frozen=True)
+class SwimCrawlProblem(EmbodiedProblem):
+    def _swimming(self, wave: Wave, slack: float = 1.0) -> Factors:
+        wanted = self.targets
+        factors = wave_factors(wave, wanted.swim_frequency, wanted.swim_wavelength, slack)
+        return factors | {"speed": at_least(wave.speed, wanted.swim_speed, wanted.swim_speed / 2)}
+
+    def _crawling(self, wave: Wave, slack: float = 1.0) -> Factors:
+        wanted = self.targets
+        return wave_factors(wave, wanted.crawl_frequency, wanted.crawl_wavelength, slack) | {
+            "amplitude": amplitude_factor(wave, _CRAWL.amplitudes, 0.4),
+            "speed": at_least(wave.speed, wanted.crawl_speed, wanted.crawl_speed / 2),
+        }
+
+    def trials(self) -> Sequence[Trial]:
+        def both_gaits(population: Population) -> Factors:
+            self.place(population, 1)
+            swim = self._swimming(_wave_in(population, WATER, 1.6, 2.8))
+            return named("swim", swim) | self._crawling(_wave_in(population, AGAR, 4.0, 8.0))
+
+        def thickening(population: Population) -> Factors:
+            waves = [_wave_in(population, WATER, 1.2, 2.4)]
+            for viscosity, seconds in _FLUIDS.items():
+                waves.append(_wave_in(population, Medium.fluid(viscosity), seconds / 2, seconds))
+            purity = np.min([wave.purity for wave in waves], axis=0)
+            steady = near(_rise(waves), 0.1) * at_least(purity, 0.85, 0.3)
+            return self._swimming(waves[0], 3.0) | {"steady fall": 0.03 + 0.97 * steady}
+
+        speed, period = self.targets.crawl_speed, 1 / self.targets.crawl_frequency
+        escapes = (escape_trial(speed, period * third / 3) for third in range(3))
+        return both_gaits, *escapes, thickening, rest_trial
+
+    def verify(self, model: Model) -> Verdict:
+        wanted, fine = self.targets, {"engine": "compiled", "dt": model.motor.time_step / 4}
+
+        def gaits_in(medium: Medium) -> list[Gait]:
+            there = dataclasses.replace(model, medium=medium)
+            return [
+                settled_gait(there, seed=100),
+                *(settled_gait(there, seed=s, **fine) for s in (101, 102, 103)),
+            ]
+
+        crawls, swims = gaits_in(AGAR), gaits_in(WATER)
+        fluids = [dataclasses.replace(model, medium=Medium.fluid(v)) for v in VISCOSITIES]
+        rise = _rise([as_wave(settled_gait(fluid, engine="compiled")) for fluid in fluids])
+        factors = (
+            named("crawl", min((self._crawling(as_wave(g)) for g in crawls), key=product))
+            | named("swim", min((self._swimming(as_wave(g)) for g in swims), key=product))
+            | {"steady fall": near(rise, 0.1)}
+        )
+        good = (
+            all(
+                is_near(g, wanted.crawl_frequency, wanted.crawl_wavelength, (0.25, 0.14))
+                for g in crawls
+            )
+            and all(
+                is_near(g, wanted.swim_frequency, wanted.swim_wavelength, (0.14, 0.14))
+                for g in swims
+            )
+            and rise < 0.1
+        )
+        figures = gait_figures(crawls[0]) | gait_figures(swims[0], "swim_")
+        seconds = 2 * SETTLING * (len(crawls) + len(swims) + len(fluids))
+        return verdict(factors, good, figures | {"largest_rise": float(rise)}, seconds)
