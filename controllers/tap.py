@@ -134,7 +134,7 @@ class TapParameters(CommandParameters):
 
 
 class TapCircuit(CommandCircuit):
-    """The output fills a store of backing time, which empties as the worm backs."""
+    """Positive output fills a store of backing time, which empties as the worm backs."""
 
     voltage_unit = "mV"
     imposed = "Our addition: forward at rest, and backing for a time that grows with AVA minus AVB."
@@ -163,7 +163,7 @@ class TapCircuit(CommandCircuit):
             self._stepper = Stepper(self._reflex.touched(stimulus, p.I_tap), self._stepper.state)
         self._stepper.advance(1000 * dt)
         output = float(self._reflex.output(self._stepper.state[0]))
-        stored = self._backing_for + (p.reversal_gain * output - 1) * dt
+        stored = self._backing_for + (p.reversal_gain * max(output, 0.0) - 1) * dt
         self._backing_for = min(max(stored, 0.0), p.longest_reversal)
         # AVA and AVB are the circuit's only way to the motor neurons.
         if self._backing_for > 0:

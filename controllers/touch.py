@@ -35,18 +35,18 @@ __all__ = ["TouchParameters"]
 _TABLE_2 = "Iwasaki and Gomi, Table 2"
 _UNDECIDED = "the sign of a mean that Table 2 leaves open"
 _DRIVES = {"forward": Drive(forward=1.0), "backward": Drive(backward=1.0), "neither": Drive()}
-_FEWEST_DRAWN = 5  # chemical contacts
+_FEWEST_DRAWN = 8  # chemical contacts
 _PLACES = {
     "ALM": (0.06, 0.1),
     "AVM": (0.35, 0.1),
     "PLM": (0.94, 0.1),
     "LUA": (0.65, 0.1),
     "AVD": (0.06, 0.5),
-    "PVC": (0.65, 0.5),
+    "PVC": (0.94, 0.5),
     "AVA": (0.35, 0.7),
     "AVB": (0.65, 0.7),
-    "BWD": (0.35, 0.9),
-    "FWD": (0.94, 0.9),
+    "BWD": (0.2, 0.9),
+    "FWD": (0.8, 0.9),
 }
 _EXTRA_PLACE = (0.5, 0.90)
 

@@ -40,8 +40,8 @@ def _levels(conditions: tuple[Condition, ...], states: Array) -> Part:
     count = len(INTERNEURONS)
     inter, calcium = voltages[:, :count], calcium[:, :count]
     agreement = float(spearmanr(inter.ravel(), calcium.ravel(), nan_policy="omit")[0])
-    order = [INTERNEURONS[i] for i in np.argsort(np.nanmean(inter, axis=0))]
-    highest = " and ".join(sorted(order[-2:]))
+    highest = " and ".join(sorted(INTERNEURONS[i] for i in np.nanmax(inter, axis=0).argsort()[-2:]))
+    lowest = INTERNEURONS[np.nanmin(inter, axis=0).argmin()]
     widest = np.argsort(np.nanmin(inter, axis=1) - np.nanmax(inter, axis=1))[:4]
     lack_ash = sum("ASH" in conditions[k].ablated for k in widest)
     ahead = int((equations.pool_difference(voltages) > 0).sum())
@@ -59,14 +59,14 @@ def _levels(conditions: tuple[Condition, ...], states: Array) -> Part:
             "AVD and DVA",
             highest,
             highest == "AVD and DVA",
-            "By mean voltage.",
+            "By the extreme voltage in any condition.",
         ),
         Row(
             "Fig. 10, refit: least active cell",
             "AVA",
-            order[0],
-            order[0] == "AVA",
-            "By mean voltage.",
+            lowest,
+            lowest == "AVA",
+            "By the extreme voltage in any condition.",
         ),
         Row(
             "Fig. 10, refit: of the four widest spreads of voltage, those without ASH",
@@ -129,7 +129,7 @@ def _currents(p: PremotorParameters, conditions: tuple[Condition, ...], states: 
         )
     )
     figure = new_figure(11, 10)
-    panels = figure.subplots(6, 3, sharex=True, sharey=True)
+    panels = figure.subplots(6, 3, sharex=True)
     for axes, condition, flow in zip(panels.flat, conditions, flows, strict=True):
         above, below = np.zeros((2, len(INTEGRATED)))
         for (name, values), colour in zip(flow.items(), SERIES, strict=False):

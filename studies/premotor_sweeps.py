@@ -8,7 +8,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.colors import LogNorm
 from scipy.stats import spearmanr
 
 from embodied_worm.arrays import Array
@@ -194,9 +193,7 @@ def _conductances(points: int) -> Part:
         rows.append(
             Row(name, 1, ratio, ratio <= 1.05, "At most 1.05, on a grid up to twice each value.")
         )
-        figure.colorbar(
-            axes.pcolormesh(xs, ys, seds, norm=LogNorm(), cmap="viridis_r"), label="SED"
-        )
+        figure.colorbar(axes.pcolormesh(xs, ys, seds, cmap="viridis_r"), label="SED")
         axes.plot(getattr(REFIT, x), getattr(REFIT, y), "k+", markersize=12)
         axes.set(xlabel=f"{x} (mS/cm²)", ylabel=f"{y} (mS/cm²)")
     caption = "Figs. 8 and 9: the conductances. A cross marks the published values."

@@ -4,6 +4,7 @@ The measured magnitudes of their Fig. 2 were not available. Sets of signs are th
 the four relations among those magnitudes that the text states.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def _profiles(experiments: dict[int, inference.Experiment]) -> Part:
         for name, met in inference.relations_met(responses).items()
     ]
     name = "Ranks of the consensus signs in experiment 1"
-    rows.append(Row(name, "10 and 16 of 256", None, False, f"Cannot be computed. {_NO_DATA}"))
+    rows.append(Row(name, "10 and 16 of 256", "cannot be computed", False, _NO_DATA))
     figure, values = new_figure(10, 3.8), TapParameters().values()
     course, profile = figure.subplots(1, 2)
     first, names = experiments[1], [inference.group_name(group) for group in GROUPS]
@@ -154,12 +155,13 @@ def _conductances(jobs: Jobs, numbers: tuple[int, ...]) -> Part:
     rows, tests = [], {}
     for name in ("g_syn", "g_gap"):
         for label, factor in (("/ 10", 0.1), ("× 10", 10)):
-            against = set()
+            against, fewest = set(), math.inf
             for number in numbers:
                 changes = {"experiment": number, name: getattr(TapParameters, name) * factor}
                 p = TapParameters().updated(changes)
                 row = _tests(inference.run_experiment(p, list(GROUPS), jobs))
                 tests[f"{name} {label}, experiment {number}"] = row
+                fewest = min(fewest, row[0]["sets"])
                 against |= {t["class"] for t in row if t["sign"] == -_CONSENSUS.get(t["class"], 0)}
             rows.append(
                 Row(
@@ -168,7 +170,8 @@ def _conductances(jobs: Jobs, numbers: tuple[int, ...]) -> Part:
                     ", ".join(sorted(against)) or "none",
                     not against,
                     "The paper varied the conductances, but its account of the outcome was not "
-                    f"available, so this only compares with its consensus. {_RECALLED}",
+                    f"available, so this only compares with its consensus. {_RECALLED} "
+                    f"The tests rest on as few as {fewest} sets.",
                 )
             )
     return rows, [_sign_plot("conductances", "Sign tests at other conductances.", tests)]
