@@ -29,7 +29,7 @@ _HEADER = "# What this search was begun with. It resumes only with the same sett
 
 class Folder:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._unwritten = path, False
         self._record: dict[str, Any] = {"format": FORMAT}
         if (path / _RECORD).exists():
             self._record = self._read(_RECORD, tomllib.loads, "Search into another folder.")
@@ -68,12 +68,15 @@ class Folder:
             )
 
     def record(self, section: str, settings: Mapping[str, Any]) -> None:
+        """Note settings. They bind the folder only once some work done with them is written."""
         if section not in self._record or self.difference(section, settings):
-            self._record[section] = settings
-            self.write(_RECORD, _HEADER + tomli_w.dumps(self._record))
+            self._record[section], self._unwritten = settings, True
 
     def write(self, name: str, text: str) -> None:
         try:
+            if self._unwritten:
+                write_text(self.path / _RECORD, _HEADER + tomli_w.dumps(self._record))
+                self._unwritten = False
             write_text(self.path / name, text)
         except InputError as error:
             raise InputError(f"{error} The last checkpoint is safe. {RESUME}") from error

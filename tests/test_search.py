@@ -151,6 +151,16 @@ def test_bad_options_are_refused_before_a_folder_is_made(run, tmp_path, options,
     assert not any(tmp_path.iterdir())
 
 
+def test_a_search_that_failed_before_any_work_does_not_bind_its_folder(run, monkeypatch):
+    def refuse(job):
+        raise InputError("line 3: unknown cell")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(toy_search, "_square", refuse)
+        assert "line 3" in run("squares").err
+    assert run("squares", "--seed", 1).code == 0
+
+
 def test_a_folder_in_use_is_refused(run, tmp_path):
     with open_folder(tmp_path / "f", ()):
         assert "in use by another search" in run(out="f").err
