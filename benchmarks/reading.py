@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from embodied_worm.formats import read_track, write_track
 from embodied_worm.gait import measure_gait
@@ -46,6 +47,14 @@ def plain_json(track: Track, path: Path) -> None:
     path.write_text(json.dumps({"t": track.times.tolist(), "x": x, "y": y}))
 
 
+def record_per_frame(track: Track, path: Path) -> None:
+    frames = zip(
+        track.times.tolist(), track.points.round(6).transpose(0, 2, 1).tolist(), strict=True
+    )
+    data = [{"id": "1", "t": [time], "x": [x], "y": [y]} for time, (x, y) in frames]
+    path.write_bytes(orjson.dumps({"units": {"t": "s", "x": "mm", "y": "mm"}, "data": data}))
+
+
 def plain_csv(path: Path) -> None:
     with path.open(newline="") as file:
         rows = csv.reader(file)
@@ -56,19 +65,26 @@ def plain_csv(path: Path) -> None:
 def main() -> None:
     track = crawl(FRAMES)
     with tempfile.TemporaryDirectory() as folder:
-        wcon, table, plain = (Path(folder, name) for name in ("a.wcon", "a.csv", "a.json"))
+        names = ("a.wcon", "b.wcon", "a.csv", "a.json")
+        wcon, many, table, plain = (Path(folder, name) for name in names)
+        record_per_frame(track, many)
         write_track(track, table)
         jobs = {
             "write WCON": (lambda: write_track(track, wcon), lambda: plain_json(track, plain)),
             "read WCON": (lambda: read_track(wcon), lambda: json.loads(wcon.read_bytes())),
+            "read WCON with a record for each frame": (
+                lambda: read_track(many),
+                lambda: json.loads(many.read_bytes()),
+            ),
             "read CSV": (lambda: read_track(table), lambda: plain_csv(table)),
         }
         for name, (ours, baseline) in jobs.items():
             seconds, plainly = cpu_seconds(ours), cpu_seconds(baseline)
             print(
                 f"{name}: {seconds:.2f} s, {seconds / plainly:.2f} times the standard library's "
-                f"{plainly:.2f} s; at most {peak_megabytes(ours):.0f} MB"
+                f"{plainly:.2f} s"
             )
+        print(f"writing takes {peak_megabytes(jobs['write WCON'][0]):.0f} MB beyond the track")
         print(f"{FRAMES:,} frames: {wcon.stat().st_size / 1e6:.0f} MB as WCON")
     tenth = track.select(slice(FRAMES // 10))
     measure_gait(tenth)

@@ -16,10 +16,10 @@ from embodied_worm.cli.recordings import (
     Recording,
     Start,
     Stop,
+    check_result,
     load_recording,
 )
 from embodied_worm.errors import InputError, warn
-from embodied_worm.files import check_output
 from embodied_worm.progress import Progress
 
 if TYPE_CHECKING:
@@ -85,13 +85,13 @@ def compare(
     from embodied_worm.viewer.style import FIGURE_SUFFIXES
 
     out = out or (None if as_json else _DEFAULT_FIGURE)
-    sources = [*inputs, basis, against, model]
+    sources: list[Path | str | None] = [*inputs, basis, against, model]
     if out:
-        check_output(out, sources, FIGURE_SUFFIXES)
+        check_result(out, sources, FIGURE_SUFFIXES)
     if video:
         from embodied_worm.viewer.video import VIDEO_SUFFIXES
 
-        check_output(video, sources, VIDEO_SUFFIXES)
+        check_result(video, sources, VIDEO_SUFFIXES)
     modes = read_basis(basis) if basis else None
     settings: dict[str, Any] = {"medium": medium, "engine": engine, "seed": seed}
     settings["parameters"] = assignments(changes, "--set")

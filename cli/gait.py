@@ -6,9 +6,17 @@ from typing import Annotated
 import typer
 
 from embodied_worm.cli.output import Json, print_json, print_table
-from embodied_worm.cli.recordings import Fps, Head, Id, MmPerPixel, Start, Stop, load_recording
+from embodied_worm.cli.recordings import (
+    Fps,
+    Head,
+    Id,
+    MmPerPixel,
+    Start,
+    Stop,
+    check_result,
+    load_recording,
+)
 from embodied_worm.errors import InputError, warn
-from embodied_worm.files import check_output
 
 
 def gait(
@@ -40,7 +48,7 @@ def gait(
     from embodied_worm.viewer.style import FIGURE_SUFFIXES, save_figure
 
     if out:
-        check_output(out, [track], FIGURE_SUFFIXES)
+        check_result(out, [track], FIGURE_SUFFIXES)
     found = load_recording(
         track, id=id, start=start, stop=stop, fps=fps, mm_per_pixel=mm_per_pixel, head=head
     ).track

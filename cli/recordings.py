@@ -1,6 +1,7 @@
 """Opening a real worm, from a track file, a video, a picture or a folder of frames."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from embodied_worm.errors import InputError, choose, warn
+from embodied_worm.files import PathLike, check_output
 
 if TYPE_CHECKING:
     from embodied_worm.arrays import Array
@@ -45,6 +47,17 @@ class Recording:
     track: "Track"
     frame_numbers: "Array | None" = None
     points_px: "Array | None" = None
+
+
+def check_result(path: Path, sources: Sequence[PathLike | None], suffixes: Sequence[str]) -> None:
+    """Refuse a figure or video that would replace an input, or join a folder of frames."""
+    check_output(path, sources, suffixes)
+    for source in map(Path, filter(None, sources)):
+        if source.is_dir() and path.parent.exists() and source.samefile(path.parent):
+            raise InputError(
+                f"{path} would lie among the frames in {source} and could be traced as one. "
+                "Name a file in another folder."
+            )
 
 
 def _traced(path: Path, id: str | None, **options: object) -> Recording:

@@ -159,7 +159,7 @@ def _core(running: Array, cycle: int) -> Array:
     for width in (2 * cycle, cycle):
         core = minimum_filter1d(running, width | 1, mode="nearest")
         core[:2] = core[-3:] = False
-        if core.sum() > max(cycle, running.sum() / 2):
+        if core.sum() > max(cycle, int(running.sum()) // 2):
             return core
     return running
 
@@ -201,7 +201,7 @@ def _travelling(bends: Array, clock: Clock, frames: float) -> Rhythm | None:
     core = _core(running, round(frames))
     cycle = 2 * np.pi / abs(turns[core].mean())
     wavelength = _wavelength(_phase_slope(bends, phase, core))
-    coverage = np.count_nonzero(directions) / seen.sum()
+    coverage = np.count_nonzero(directions) / np.count_nonzero(seen)
     is_wave = _beyond_chance(_regularity(plane, running, cycle), coverage, cycles)
     if wavelength > _LONGEST_WAVE or not is_wave:
         return None

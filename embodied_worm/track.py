@@ -69,7 +69,7 @@ class Track:
     @property
     def valid(self) -> Array:
         """Whether each frame has all its points."""
-        return np.isfinite(self.points).all(axis=(1, 2))
+        return np.asarray(np.isfinite(self.points).all(axis=(1, 2)))
 
     def select(self, frames: slice | Array) -> "Track":
         """Return the frames picked by a slice, a mask or increasing indices."""

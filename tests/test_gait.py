@@ -100,7 +100,8 @@ def test_no_frequency_without_a_rhythm(seed):
 def test_a_wave_at_a_very_uneven_pace_still_counts():
     cycles = np.cumsum(0.4 * np.exp(0.7 * slow_noise(TIMES, 3, np.random.default_rng(0)))) / 25
     gait = measure_gait(from_angles(TIMES, wave_angles(cycles)))
-    assert (gait.frequency_hz, gait.wavelength) == approx((cycles[-1] / 60, 0.65), rel=0.1)
+    counted = gait.frequency_hz * gait.forward_fraction * 60  # its slowest spells count as pauses
+    assert (counted, gait.wavelength) == approx((cycles[-1], 0.65), rel=0.1)
 
 
 def test_a_drifting_worm_has_a_speed_and_no_frequency():

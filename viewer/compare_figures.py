@@ -180,7 +180,7 @@ def recording_figure(pair: Pair) -> "Figure":
     ]
     figure = style.new_figure(14, 12)
     figure.suptitle(pair.path.name, parse_math=False)
-    top, middle, bottom = figure.subfigures(3, height_ratios=[5.5, 2.6, 3.6])
+    top, middle, bottom = figure.subfigures(3, squeeze=False, height_ratios=[5.5, 2.6, 3.6])[:, 0]
     _draw_stills(top, stills, across=2)
     _draw_kymographs(middle, pair)
     panels = bottom.subplots(1, 3, width_ratios=[1, 0.8, 2.6])

@@ -54,7 +54,7 @@ def equal_groups(keys: Array) -> Iterator[Array]:
 
 def _mend(points: Array) -> None:
     """Bridge a few missing inner points. Blank a frame that lacks more, or it would look short."""
-    missing = ~(np.abs(points) < _LARGEST).all(axis=2)
+    missing = ~np.asarray((np.abs(points) < _LARGEST).all(axis=2))
     hopeless = missing[:, :1].any(axis=1) | missing[:, -1:].any(axis=1)
     hopeless |= missing.sum(axis=1) > 0.2 * points.shape[1]
     points[hopeless] = np.nan

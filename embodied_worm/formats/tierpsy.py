@@ -137,7 +137,7 @@ def read_hdf5(path: Path) -> dict[str, StoredWorm]:
                 f"{path} holds {'a masked video but ' * ('mask' in file)}no skeletons. "
                 "Give Tierpsy's _skeletons.hdf5 or _featuresN.hdf5 file."
             )
-        shape = getattr(file[dataset], "shape", ())
+        shape: tuple[int, ...] = getattr(file[dataset], "shape", ())
         if len(shape) != 3 or shape[2] != 2:
             raise InputError(f"/{dataset} in {path} has shape {shape}, not (frames, points, 2).")
         check_size(8 * shape[0], f"the index of {path}")

@@ -17,7 +17,7 @@ import orjson
 from embodied_worm.errors import InputError, warn
 from embodied_worm.formats.assembly import WCON_KEY, Frames, StoredWorm, assemble, check_format
 from embodied_worm.formats.text import check_size, decode, open_bytes
-from embodied_worm.formats.wcon_records import Record, Units, read_record, read_units
+from embodied_worm.formats.wcon_records import Record, Units, read_records, read_units
 from embodied_worm.track import Track
 
 MAX_DEPTH = 64
@@ -121,10 +121,8 @@ class _Contents:
             check_format(ours.get("format"), name)
         elif isinstance(document.get("metadata"), dict):
             self._metadata = document["metadata"] | self._metadata
-        data = document["data"]
-        for number, entry in enumerate(data if isinstance(data, list) else [data], 1):
-            record = read_record(entry, units, f"{name}, record {number}")
-            self._records.setdefault(record.id, []).append(record)
+        for id, record in read_records(document["data"], units, name).items():
+            self._records.setdefault(id, []).append(record)
 
     def _frames(self, id: str) -> list[Frames]:
         return [part for record in self._records[id] for part in record.parts]

@@ -1,5 +1,7 @@
-"""One record of a WCON file: its units, offsets, missing values and head side."""
+"""The records of a WCON file: their units, offsets, missing values and head side."""
 
+from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +19,8 @@ class Units(NamedTuple):
 
 
 class Record(NamedTuple):
-    id: str
+    """All that one file says about one worm."""
+
     parts: list[Frames]
     head_known: bool
     metadata: dict[str, Any]
@@ -70,62 +73,86 @@ def _point_lists(items: list[Any]) -> list[list[Any]]:
     return [i if isinstance(i, list) else [] if i is None else [i] for i in items]
 
 
-def _head_sides(entry: dict[str, Any], count: int, where: str) -> Array:
+def _head_sides(heads: list[Any], where: str) -> Array:
     """Return "L", "R" or "?" for each time."""
-    sides = [str(side or "?").upper() for side in _per_time(entry, "head", count, where)]
+    sides = [str(side or "?").upper() for side in heads]
     for side in set(sides) - {"L", "LEFT", "R", "RIGHT", "?", "UNKNOWN"}:
         raise InputError(f'{where}: "head" must be "L", "R" or "?", not {side[:40]!r}.')
     return np.array([side[0].replace("U", "?") for side in sides], "U1")
 
 
-def _our_fields(entry: dict[str, Any], count: int, where: str) -> tuple[dict, dict]:
-    """Return the traces and the metadata that our own writer keeps in a record."""
-    ours = entry.get(WCON_KEY)
-    if not isinstance(ours, dict):
-        return {}, {}
-    stored, metadata = ours.get("traces", {}), ours.get("metadata", {})
-    try:
-        traces = {key: np.array(values, float) for key, values in stored.items()}
-        if all(len(values) == count for values in traces.values()):
-            return traces, dict(metadata)
-    except (AttributeError, ValueError, TypeError, OverflowError):
-        pass
-    raise InputError(f'{where}: "{WCON_KEY}" is damaged. Remove it to read the centrelines alone.')
+def _damaged(where: str) -> InputError:
+    return InputError(f'{where}: "{WCON_KEY}" is damaged. Remove it to read the centrelines alone.')
 
 
-def read_record(entry: Any, units: Units, where: str) -> Record:
-    for key in ("id", "t", "x", "y"):
-        if not isinstance(entry, dict) or key not in entry:
-            raise InputError(f'{where} has no "{key}". A record needs "id", "t", "x" and "y".')
-    times = _numbers(entry["t"] if isinstance(entry["t"], list) else [entry["t"]], 1, "t", where)
-    count = len(times)
-    lists = {key: _point_lists(_per_time(entry, key, count, where)) for key in "xy"}
-    x_sizes, y_sizes = (np.array([len(points) for points in lists[key]], int) for key in "xy")
-    sizes = np.minimum(x_sizes, y_sizes)
-    for frame in np.flatnonzero((x_sizes != y_sizes) & (sizes > 0))[:1]:
-        raise InputError(
-            f"{where} contradicts itself: at time {times[frame]:g} there are {x_sizes[frame]} "
-            f'values of "x" and {y_sizes[frame]} of "y".'
-        )
-    offsets = {
-        key: _numbers(_per_time(entry, "o" + key, count, where), 1, "o" + key, where)
-        for key in "xy"
-        if entry.get("o" + key) not in (None, [])
-    }
-    sides = _head_sides(entry, count, where)
-    traces, metadata = _our_fields(entry, count, where)
-    parts, head_known = [], True
-    with np.errstate(over="ignore", invalid="ignore"):
+@dataclass
+class _Columns:
+    """One worm's records joined, so that a record for each frame costs no more than one for all."""
+
+    fields: dict[str, list[Any]] = field(
+        default_factory=lambda: {key: [] for key in ("t", "x", "y", "ox", "oy", "head")}
+    )
+    traces: dict[str, list[Any]] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, entry: dict[str, Any], where: str) -> None:
+        times = entry["t"] if isinstance(entry["t"], list) else [entry["t"]]
+        count = len(times)
+        self.fields["t"] += times
+        for key in ("x", "y", "head"):
+            self.fields[key] += _per_time(entry, key, count, where)
+        for key in ("ox", "oy"):
+            absent = entry.get(key) in (None, [])
+            self.fields[key] += [0] * count if absent else _per_time(entry, key, count, where)
+        if isinstance(ours := entry.get(WCON_KEY), dict):
+            try:
+                self.metadata |= ours.get("metadata", {})
+                for name, values in ours.get("traces", {}).items():
+                    self.traces.setdefault(name, []).extend(values)
+            except (AttributeError, TypeError, ValueError):
+                raise _damaged(where) from None
+
+    def _trace_arrays(self, count: int, where: str) -> dict[str, Array]:
+        try:
+            return {k: np.array(v, float) for k, v in self.traces.items() if len(v) == count}
+        except (ValueError, TypeError, OverflowError):
+            raise _damaged(where) from None
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def record(self, units: Units, where: str) -> Record:
+        scalars = {key: _numbers(self.fields[key], 1, key, where) for key in ("t", "ox", "oy")}
+        lists = {key: _point_lists(self.fields[key]) for key in "xy"}
+        x_sizes, y_sizes = (np.array([len(points) for points in lists[key]], int) for key in "xy")
+        sizes = np.minimum(x_sizes, y_sizes)
+        for frame in np.flatnonzero((x_sizes != y_sizes) & (sizes > 0))[:1]:
+            raise InputError(
+                f"{where} contradicts itself: at time {scalars['t'][frame]:g} there are "
+                f'{x_sizes[frame]} values of "x" and {y_sizes[frame]} of "y".'
+            )
+        scalars = {key: values * units.factors[key] for key, values in scalars.items()}
+        sides = _head_sides(self.fields["head"], where)
+        traces = self._trace_arrays(len(sizes), where)
+        parts, head_known = [], True
         for rows in equal_groups(sizes):
             points = np.empty((len(rows), sizes[rows[0]], 2))
             for axis, key in enumerate("xy" if points.size else ""):
                 values = _numbers([lists[key][row] for row in rows], 2, key, where)
-                points[..., axis] = values * units.factors[key]
-                if key in offsets:
-                    points[..., axis] += offsets[key][rows, None] * units.factors["o" + key]
+                points[..., axis] = values * units.factors[key] + scalars["o" + key][rows, None]
             backwards = sides[rows] == "R"
             points[backwards] = points[backwards, ::-1]
             head_known &= not np.isfinite(points[sides[rows] == "?"]).any()
-            own_traces = {key: values[rows] for key, values in traces.items()}
-            parts.append(Frames(times[rows] * units.factors["t"], points, own_traces))
-    return Record(str(entry["id"]), parts, head_known, metadata)
+            own_traces = {name: values[rows] for name, values in traces.items()}
+            parts.append(Frames(scalars["t"][rows], points, own_traces))
+        return Record(parts, head_known, self.metadata)
+
+
+def read_records(data: Any, units: Units, name: str) -> dict[str, Record]:
+    """Return what a file's "data" holds, by worm."""
+    worms: defaultdict[str, _Columns] = defaultdict(_Columns)
+    for number, entry in enumerate(data if isinstance(data, list) else [data], 1):
+        where = f"{name}, record {number}"
+        for key in ("id", "t", "x", "y"):
+            if not isinstance(entry, dict) or key not in entry:
+                raise InputError(f'{where} has no "{key}". A record needs "id", "t", "x" and "y".')
+        worms[str(entry["id"])].add(entry, where)
+    return {id: columns.record(units, f"{name}, worm {id!r}") for id, columns in worms.items()}
