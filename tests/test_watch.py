@@ -12,6 +12,7 @@ from PIL import Image
 from embodied_worm.controllers.running import simulate
 from embodied_worm.formats import write_track
 from embodied_worm.track import Track
+from embodied_worm.viewer import video
 from embodied_worm.viewer.window import session
 from embodied_worm.viewer.window.bench import Bench
 
@@ -82,6 +83,14 @@ def test_the_video_is_kept_however_the_window_ends(worm, monkeypatch, ending):
     assert worm("watch", "wave", "--record", "a.mp4", *SMALL).out == "a.mp4\n"
     assert 4 <= frames_in("a.mp4") <= 6
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_video_that_fails_in_the_window_is_reported(worm, monkeypatch):
+    monkeypatch.setattr(pygame.display, "get_driver", lambda: "x11")
+    monkeypatch.setattr(video, "_MP4", "-c:v no-such-encoder")
+    outcome = worm("watch", "wave", "--seconds", 0.3, "--record", "a.mp4", *SMALL)
+    assert outcome.code == 2 and "cannot write a.mp4: ffmpeg failed" in outcome.err
+    assert not list(Path().iterdir())
 
 
 def test_a_divergence_with_no_display_keeps_the_video_and_fails(worm):

@@ -106,7 +106,7 @@ def test_nothing_overlaps_or_leaves_the_window(model, track, written):
             screen.draw(user.window.controls)
             painter = user.bench.painter
             spots = [(s.name, s.rect) for s in painter.hotspots if s.name != "plate"]
-            spots = [(name, rect.inflate(-2, -2)) for name, rect in spots if rect.h > 12]
+            spots = [(name, rect.inflate(-2.1, -2.1)) for name, rect in spots]
             texts = [(text, rect.inflate(0, -3)) for text, rect in written]
             assert " ".join(user.simulation.imposed) in (*dict(texts), "")
             for things in (spots, texts):

@@ -109,5 +109,5 @@ def draw_body(surface: pygame.Surface, curve: Array, half_widths: Array, texture
     tangents = np.gradient(curve, axis=0)
     tangents /= np.hypot(*tangents.T)[:, None] + 1e-12
     spine = np.column_stack([curve, tangents, half_widths, STATIONS * (len(texture) - 1)])
-    if np.isfinite(spine).all() and min(surface.size) > 1:
+    if np.abs(spine).max() < 1e9 and min(surface.size) > 1:  # False for NaN too
         raster.ribbon(pygame.surfarray.pixels3d(surface), spine, texture)

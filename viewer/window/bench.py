@@ -43,6 +43,7 @@ class Bench:
         self.message, self._message_until = "", 0.0
         self._halted = False  # by a divergence
         self.recorder: capture.Recorder | None = None
+        self.lost_video: InputError | None = None
         self.wanted_picture: Path | None = None
         self.played = 0.0  # s of the worm's time, through resets and scrubbing
         self.shown = 0.0  # s on screen
@@ -143,7 +144,11 @@ class Bench:
         """Give the frame that was just drawn to the video and to a screenshot, if wanted."""
         if recorder := self.recorder:
             self.recorder = None  # and stays so if ffmpeg has failed
-            recorder.add(self.painter.canvas)
+            try:
+                recorder.add(self.painter.canvas)
+            except InputError as error:
+                self.lost_video = error
+                raise
             self.recorder = recorder
         path, self.wanted_picture = self.wanted_picture, None
         if path:

@@ -187,18 +187,16 @@ class CircuitPanel:
         for end, anchor, x in (("head", "midright", -4), ("tail", "midleft", self._body.w + 4)):
             painter.text(end, (self._body.x + x, self._body.centery), anchor, MUTED, SMALL)
         painter.fill(FRect(rect.x - _MARGIN, rect.y - 2, rect.w + 2 * _MARGIN, 1), RULE)
-        states = (("quiet", 0, ""), ("active", _LEVELS, ""), ("ablated", 0, "ablated"))
         columns = rect.x + rect.w * np.array([0, 0.22, 0.44, 0.74])
         drawn = {wire.kind for wires in self._wires.values() for wire in wires} | {"excitatory"}
         drawn |= {"stretch"} if isinstance(self._live.simulation.motor, SegmentCircuit) else set()
         for x, kind in zip(columns, (kind for kind in WIRES if kind in drawn), strict=False):
             wiring.wire(painter, [(x, rect.y + 11), (x + 18, rect.y + 11)], kind)
             painter.text(WIRES[kind][1], (x + 24, rect.y + 11), size=SMALL)
-        for x, (label, *look) in zip(
-            columns, (*states, ("stimulated", 0, "stimulated")), strict=True
-        ):
+        for x, label in zip(columns, ("quiet", "active", "ablated", "stimulated"), strict=True):
             place = FRect(x + 2, rect.y + 22, 14, 14)
-            painter.canvas.blit(self._picture(painter, place, "", *look), painter.pixels(place))
+            picture = self._picture(painter, place, "", _LEVELS * (label == "active"), label)
+            painter.canvas.blit(picture, painter.pixels(place))
             painter.text(label, (x + 24, place.centery), size=SMALL)
 
     def _index(self) -> None:
@@ -206,14 +204,16 @@ class CircuitPanel:
         self._lit, self._hotspots = [], []
         for cell in self._cells:
             circuit, members = self._live.cells(cell.circuit, cell.name)
-            places = [circuit.cells.index(name) for name in members if name in circuit.cells]
+            own = cell.circuit.cells  # a stand-in shines by its own drive, whoever it stands for
+            lighting = [cell.name] if cell.name in own else members
+            places = [own.index(name) for name in lighting if name in own]
             self._lit.append((cell, circuit, frozenset(members), places))
             if members:
                 self._hotspots.append(
                     Hotspot(
                         self._spot_name(cell),
                         cell.rect.inflate(2, 2),
-                        functools.partial(self._describe, cell, circuit, places),
+                        functools.partial(self._describe, cell, places),
                         functools.partial(self._use, cell, ""),
                         functools.partial(self._use, cell, "Stimulate"),
                     )
@@ -227,7 +227,8 @@ class CircuitPanel:
         tool = "Ablate" if cell.name == RECEPTORS else tool or self.tool
         self._say(_TOOLS[tool][0](self._live, cell.circuit, cell.name))
 
-    def _describe(self, cell: Cell, circuit: Circuit, places: list[int]) -> str:
+    def _describe(self, cell: Cell, places: list[int]) -> str:
+        circuit = cell.circuit
         if not places:
             return "Click to cut or mend every stretch receptor."
         voltage = f"{circuit.voltages()[places].mean():.2f} {circuit.voltage_unit}".strip()
@@ -235,7 +236,7 @@ class CircuitPanel:
         role = _ROLES.get(cell.name) or _ROLES.get(cell.name.rstrip("0123456789LR"), "")
         text = f"{whose}: {voltage}. {role}".strip()
         for kind, verb in (("excitatory", "Excites"), ("inhibitory", "Inhibits")):
-            wires = cell.circuit.diagram().connections
+            wires = circuit.diagram().connections
             if targets := [w.receiver for w in wires if (w.sender, w.kind) == (cell.name, kind)]:
                 text += f" {verb} {', '.join(targets)}."
         return f"{text} Click to {_TOOLS[self.tool][1]} it."
@@ -298,7 +299,10 @@ class CircuitPanel:
             for circuit in (simulation.motor, simulation.command)
         }
         for cell, circuit, members, places in self._lit:
-            level, mark = round(sum(levels[circuit][i] for i in places) / (len(places) or 1)), ""
+            level, mark = (
+                round(sum(levels[cell.circuit][i] for i in places) / (len(places) or 1)),
+                "",
+            )
             if members and members <= circuit.ablated:
                 mark = "ablated"
             elif members and members <= circuit.stimulated.keys():

@@ -73,7 +73,7 @@ def strokes(pixels: Array, lines: Array, ink: Array, paper: Array) -> None:
     for i in range(len(lines)):
         ax, ay, bx, by = lines[i, 0], lines[i, 1], lines[i, 2], lines[i, 3]
         outer, sharpness, strength = lines[i, 4] + lines[i, 5] / 2, 1 / lines[i, 5], lines[i, 6]
-        if not math.isfinite(ax + ay + bx + by):
+        if not math.isfinite(ax + ay + bx + by + outer):
             continue
         dx, dy = bx - ax, by - ay
         inverse = 1 / (dx * dx + dy * dy + 1e-9)

@@ -82,7 +82,7 @@ def _top_bar(controls: Controls, rect: FRect) -> None:
     right.button("Help", on=bench.helping)
     if recorder := bench.recorder:
         minutes, seconds = divmod(recorder.frames // recorder.fps, 60)
-        right.button("MP4", f"■ {minutes}:{seconds:02}", on=True, width=78)
+        right.button("MP4", f"Stop {minutes}:{seconds:02}", on=True, width=78)
     else:
         right.menu("Record", "Record the window as a video (V) or a GIF (G)", 78)
     right.button("Screenshot")

@@ -195,5 +195,7 @@ def watch(
                 bench.save_picture(screenshot)
         finally:
             bench.finish_recording()
+    if bench.lost_video:
+        raise bench.lost_video
     if bench.source.divergence and seconds < math.inf:
         raise bench.source.divergence

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pygame import FRect
 
+from embodied_worm import posture
 from embodied_worm.arrays import Array
 from embodied_worm.circuits import Circuit, Connection
 from embodied_worm.controllers.segments import RECEPTORS, SEGMENTS
@@ -12,7 +13,7 @@ from embodied_worm.viewer import style
 from embodied_worm.viewer.window import anatomy
 from embodied_worm.viewer.window.painter import MUTED, SMALL, WHITE, Painter, Point, mix
 
-#: Each kind of wire's colour and meaning. Their ends differ too: an arrow, a bar or nothing.
+#: Each kind of wire's colour and meaning. Their shapes differ too, for those who see no colour.
 WIRES = {
     "excitatory": (MUTED, "excites"),
     "inhibitory": (style.PURPLE, "inhibits"),
@@ -43,10 +44,16 @@ def dot(circuit: Circuit, name: str, at: Point, size: float, label: str = "") ->
     return Cell(circuit, name, FRect(0, 0, size, size).move_to(center=at), label)
 
 
+def _dashed(path: Array) -> Array:
+    even = posture.resample(path, int(posture.lengths(path) / 1.4) + 2)
+    even[-5::-5] = np.nan
+    return even
+
+
 def wire(painter: Painter, path: Array | list[Point], kind: str, strength: float = 1.0) -> None:
     path = np.asarray(path, float)
     colour, width = mix(WHITE, WIRES[kind][0], min(strength, 1.0)), max(1.2, 1.1 * strength)
-    painter.line(path, colour, width)
+    painter.line(_dashed(path) if kind == "stretch" else path, colour, width)
     along = (path[-1] - path[-2]) / (np.hypot(*(path[-1] - path[-2])) + 1e-9)
     tip, across = path[-1], np.array([-along[1], along[0]])
     if kind == "inhibitory":
@@ -74,10 +81,17 @@ def connect(painter: Painter, sender: FRect, receiver: FRect, kind: str, strengt
         wire(painter, path[::-1][::6][::-1] if len(path) > 12 else path, kind, strength)
 
 
-def _dot_size(places: Array) -> float:
-    """Return the size at which nearly all dots clear their neighbours."""
-    distances = np.hypot(*(places[:, None] - places).T) + np.diag(np.full(len(places), np.inf))
-    return float(np.clip(np.percentile(distances.min(axis=0), 10), 5, 10))
+def _spread(places: Array, room: FRect) -> float:
+    """Move dots on the same line apart until they clear each other, and return their size."""
+    lines = np.unique(places[:, 1])
+    size = float(np.clip(np.diff(lines).min(initial=np.inf), 6, 10))
+    for y in lines:
+        line = np.flatnonzero(places[:, 1] == y)
+        line = line[np.argsort(places[line, 0], kind="stable")]
+        packed = np.arange(len(line)) * min(size + 0.5, room.w / len(line))
+        slack = np.maximum.accumulate(places[line, 0] - packed)
+        places[line, 0] = packed + np.minimum(slack, room.right - size / 2 - packed[-1])
+    return size
 
 
 def graph(painter: Painter, circuit: Circuit, rect: FRect) -> tuple[list[Cell], list[Connection]]:
@@ -86,7 +100,7 @@ def graph(painter: Painter, circuit: Circuit, rect: FRect) -> tuple[list[Cell], 
     named = len(diagram.positions) <= MOST_NAMED
     room = rect.inflate(-24, -PILL_HEIGHT) if named else rect
     places = np.reshape(list(diagram.positions.values()), (-1, 2)) * room.size + room.topleft
-    size = 0.0 if named else _dot_size(places)
+    size = 0.0 if named else _spread(places, room)
     for name, at in zip(diagram.positions, map(tuple, places.tolist()), strict=True):
         cells[name] = pill(painter, circuit, name, at) if named else dot(circuit, name, at, size)
     drawn = [c for c in diagram.connections if c.sender in cells and c.receiver in cells]
