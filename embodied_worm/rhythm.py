@@ -139,7 +139,7 @@ def _regularity(plane: Array, running: Array, cycle: float) -> float:
     either = running[lag:] | running[:-lag]
     early, late = plane[:-lag][either], plane[lag:][either]
     power = np.vdot(early, early).real + np.vdot(late, late).real
-    return float(-2 * np.vdot(early, late).real / max(power, 1e-12))
+    return -2 * float(np.vdot(early, late).real) / max(float(power), 1e-12)
 
 
 def _beyond_chance(regularity: float, coverage: float, cycles: Array) -> bool:

@@ -93,7 +93,9 @@ def _draw_stills(
         for side, colour in (("dorsal", style.DORSAL), ("ventral", style.VENTRAL)):
             label = f"Active {side} muscle"
             handles.append(Line2D([], [], marker="o", color=colour, linestyle="", label=label))
-    legend = figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    legend = figure.legend(
+        handles=handles, loc="outside lower center", ncols=2 * across, frameon=False
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
 
@@ -103,7 +105,7 @@ def stills_figure(pairs: Sequence[Pair]) -> "Figure":
         warn(f"the figure shows the first {_MOST_STILLS} stills. The numbers cover them all.")
     stills = [(p, 0, next(p.pictures(np.array([0]))), p.path.name) for p in pairs[:_MOST_STILLS]]
     across = 1 if len(stills) < 4 else 2
-    figure = style.new_figure(8 * across, 0.6 + 3 * -(-len(stills) // across))
+    figure = style.new_figure(8 * across, 0.8 + 2.9 * -(-len(stills) // across))
     _draw_stills(figure, stills, across)
     return figure
 
