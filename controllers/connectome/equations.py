@@ -15,6 +15,7 @@ import numpy as np
 import scipy  # which loads its subpackages on first use
 
 from embodied_worm.arrays import Array
+from embodied_worm.controllers.connectome.threads import on_one_thread
 from embodied_worm.controllers.connectome.wiring import INHIBITORY, Wiring
 from embodied_worm.parameters import Parameters, parameter
 
@@ -68,12 +69,14 @@ class Equations:
     def _resting_factor(self) -> tuple[Array, bool]:
         return scipy.linalg.cho_factor(self.conductances(self.resting_activity))
 
+    @on_one_thread
     def thresholds(self, current: Array | float = 0.0) -> Array:
         """Return V_th: the voltages at which, with φ = ½, this current leaves every cell steady."""
         synaptic = self.chemical @ (self.resting_activity * self.reversal)
         inflow = self.leak * self.leak_potential + synaptic + current
         return scipy.linalg.cho_solve(self._resting_factor, inflow, check_finite=False)
 
+    @on_one_thread
     def rates(
         self, voltage: Array, activity: Array, current: Array | float, thresholds: Array
     ) -> Array:

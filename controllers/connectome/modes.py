@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from embodied_worm.arrays import Array
 from embodied_worm.cells import find_cells
 from embodied_worm.controllers.connectome.network import Network, Recording
+from embodied_worm.controllers.connectome.threads import on_one_thread
 from embodied_worm.controllers.connectome.wiring import CELLS, CLASSES, indices
 from embodied_worm.errors import InputError
 from embodied_worm.progress import Progress
@@ -39,6 +40,7 @@ class Modes:
     coefficients: Array
     energy: Array
 
+    @on_one_thread
     def reconstruction(self, rank: int | None = None) -> Array:
         return self.coefficients[:, :rank] @ self.shapes[:rank]
 
@@ -67,6 +69,7 @@ class Effect(NamedTuple):
     modes: Modes
 
 
+@on_one_thread
 def svd_modes(recording: Recording, cells: str | Iterable[str] = FORWARD_MOTOR) -> Modes:
     """Decompose these cells' displacements, uncentred, leaving out the run's first second."""
     recording = recording.between(SETTLING)
@@ -91,6 +94,7 @@ def _unit(pieces: Array) -> Array:
     return pieces / np.where(norms > 0, norms, 1)
 
 
+@on_one_thread
 def matched_pieces(healthy: Modes, ablated: Modes) -> tuple[slice, slice]:
     """Return a second of each run, such that their first modes are most nearly in phase."""
     end = _PIECE_LATEST + _PIECE_LENGTH
@@ -105,6 +109,7 @@ def matched_pieces(healthy: Modes, ablated: Modes) -> tuple[slice, slice]:
     return slice(start, stop), slice(start + shift, stop + shift)
 
 
+@on_one_thread
 def compare_modes(healthy: Modes, ablated: Modes) -> Effect:
     """Return the paper's two measures of how far the modes have changed."""
     first, second = matched_pieces(healthy, ablated)

@@ -15,6 +15,7 @@ from embodied_worm.controllers.connectome.equations import (
     build_equations,
 )
 from embodied_worm.controllers.connectome.integrator import Integrator
+from embodied_worm.controllers.connectome.threads import on_one_thread
 from embodied_worm.controllers.connectome.wiring import (
     CELLS,
     CLASSES,
@@ -94,6 +95,7 @@ class Network:
         self.ablate(ablate)
         self.stimulate(stimulate or {})
 
+    @on_one_thread
     def ablate(self, names: str | Iterable[str]) -> None:
         """Remove these classes or cells, and restore all others."""
         self.ablated = find_cells(names, CLASSES)
@@ -106,7 +108,7 @@ class Network:
 
     def stimulate(self, currents: Mapping[str, Current | float | str]) -> None:
         """Apply these currents to each cell of the classes or cells named, and end all others."""
-        by_cell = {}
+        by_cell: dict[str, Current] = {}
         for names, given in currents.items():
             current = Current.of(given)
             if current.duration < self._step:

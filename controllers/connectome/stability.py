@@ -12,6 +12,7 @@ from embodied_worm.arrays import Array
 from embodied_worm.controllers.connectome.currents import LARGEST_CURRENT
 from embodied_worm.controllers.connectome.integrator import Integrator
 from embodied_worm.controllers.connectome.network import Network
+from embodied_worm.controllers.connectome.threads import on_one_thread
 from embodied_worm.controllers.connectome.wiring import CELLS, INDEX
 from embodied_worm.errors import InputError, choose
 from embodied_worm.progress import Progress
@@ -28,6 +29,7 @@ class Onset(NamedTuple):
     angular_frequency: float  # rad/s; 0 if the equilibrium gives way without oscillating
 
 
+@on_one_thread
 def spectrum(network: Network, scaled_to: float | None = None) -> Array:
     """Return the Jacobian's eigenvalues (1/s) with every current on, most unstable first.
 
