@@ -11,9 +11,10 @@ from embodied_worm.arrays import Array
 from embodied_worm.files import PathLike, replacing
 from embodied_worm.tracing import TracedWorm, Tracing, read_frames
 from embodied_worm.viewer import style
+from embodied_worm.viewer.video import VIDEO_SUFFIXES, write_video
 
 SHEET_SUFFIXES = (".png", ".jpg", ".jpeg")
-OVERLAY_SUFFIXES = (*SHEET_SUFFIXES, ".mp4", ".gif")
+OVERLAY_SUFFIXES = SHEET_SUFFIXES + VIDEO_SUFFIXES
 _SIDES = (640, 2000)  # px: a picture's longer side is brought into this range
 _SHEET_FRAMES, _SHEET_COLUMNS, _TILE = 12, 4, 480
 _FPS_IF_UNKNOWN = 15.0
@@ -66,8 +67,8 @@ def _drawn(tracing: Tracing, rows: Iterable[int], sides: tuple[int, int]) -> Ite
     for row, frame in zip(rows, frames, strict=True):
         if size is None:
             extent = np.array(frame.shape[1::-1])
-            if len(rows) > 1 and tracing.camera == "unknown" and extent.max() < sides[0] / 2:
-                extent[:] = extent.max()  # small crops change their shape from frame to frame
+            if tracing.camera == "cropped":
+                extent[:] = extent.max()
             size = np.maximum(extent * np.clip(extent.max(), *sides) // extent.max(), 32)
         yield _draw(frame, tracing, row, size)
 
@@ -90,7 +91,5 @@ def save_overlay(tracing: Tracing, path: PathLike) -> None:
         with replacing(path) as temporary:
             sheet.save(temporary)
         return
-    from embodied_worm.viewer.video import write_video
-
     frames = _drawn(tracing, range(len(tracing.times)), _SIDES)
     write_video(path, map(np.asarray, frames), tracing.fps or _FPS_IF_UNKNOWN)

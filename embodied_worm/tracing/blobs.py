@@ -1,12 +1,12 @@
 """Judging one blob: a whole worm, a worm that cannot be traced, or something else."""
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage
 from skimage.morphology import skeletonize
 
 from embodied_worm.arrays import Array
 from embodied_worm.tracing import centreline
-from embodied_worm.tracing.centreline import POINTS
+from embodied_worm.tracing.centreline import POINTS, SIDES, pixels_of
 from embodied_worm.tracing.contrast import WIDEST, View, quantile, sample
 from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Shape
 
@@ -15,8 +15,10 @@ _SALIENCE = 3.5  # least edge height, in units of the clutter around the blob
 _MARGIN = 20  # px of surroundings kept around a blob
 _TRUNK = slice(POINTS // 5, -(POINTS // 5))
 _BODY = slice(4, -4)
-_SIDES = np.array([1, -1])[:, None, None]
-_ACROSS_EDGE = np.array([-0.7, 0.7, 2.0, 3.5])[:, None, None, None]  # px, outward
+# Samples from the centreline outward, each at a share of the way to the edge plus so many px.
+_EDGE_SHARES = np.array([0, 0.33, 1, 1, 1, 1])[:, None, None]
+_EDGE_OFFSETS = np.array([0, 0, -0.7, 0.7, 2, 3.5])[:, None, None]
+_FLANKS = np.linspace(-4, 4, 17)[:, None]  # body widths to either side
 _POWERS = np.vander(np.linspace(-1, 1, POINTS)[_BODY], 4)
 _CUBIC_FIT = _POWERS @ np.linalg.pinv(_POWERS)
 
@@ -25,34 +27,36 @@ class Blob:
     """One connected patch above `threshold`, with its surroundings."""
 
     def __init__(self, view: View, mask: Array, box: tuple[slice, ...], threshold: float) -> None:
-        self._view, self._threshold = view, threshold
+        self._view = view
         top, left = (max(part.start - _MARGIN, 0) for part in box)
         window = np.s_[top : box[0].stop + _MARGIN, left : box[1].stop + _MARGIN]
         self._contrast, self._light = view.contrast[window], view.light[window]
-        self._corner = np.array([left, top])
+        self._corner = complex(left, top)
         self._inner = np.s_[
             box[0].start - top : box[0].stop - top, box[1].start - left : box[1].stop - left
         ]
         self._mask = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2), bool)
         self._mask[1:-1, 1:-1] = mask
-        self._offset = np.array([self._inner[1].start - 1, self._inner[0].start - 1])
+        self._offset = complex(self._inner[1].start - 1, self._inner[0].start - 1)
         self._area = int(np.count_nonzero(mask))
         self._filled = ndimage.label(~self._mask)[0] != 1
+        self._holes = self._filled[1:-1, 1:-1] & ~mask
 
         near = np.zeros(self._contrast.shape, bool)
         near[self._inner] = self._filled[1:-1, 1:-1]
-        away = ~ndimage.maximum_filter(near, 7)
+        away = ~ndimage.maximum_filter(near[::2, ::2], 5)
         away[0, 0] = True  # never empty
-        around = self._contrast[away]
-        self._floor = quantile(around, 0.5)
+        around = np.sort(self._contrast[::2, ::2][away])
+        low, self._floor, high = (float(around[int(at * len(around))]) for at in (0.2, 0.5, 0.85))
+        self._level = threshold - self._floor
         self.peak = quantile(self._contrast[self._inner][mask], 0.8) - self._floor
         # Texture spreads both ways. Neighbours and borders on a smooth plate spread one way only.
-        upward, downward = (abs(quantile(around, share) - self._floor) for share in (0.85, 0.2))
-        self._clutter = max(min(upward, 5 * downward), 0.01 * abs(self.peak), 1e-30)
-        self._plate = quantile(self._light[away], 0.5)
+        spread = min(high - self._floor, 5 * (self._floor - low))
+        self._clutter = max(spread, 0.01 * abs(self.peak), 1e-30)
+        self._plate = quantile(self._light[::2, ::2][away], 0.5)
         self.stands_out = (
             self.peak > _SALIENCE * self._clutter
-            and threshold > self._floor + 1.5 * self._clutter
+            and self._level > 1.5 * self._clutter
             # Plate caught between other things stands out from them, but not from the rest.
             and quantile(self._light[self._inner][mask], 0.8) - self._plate > 0.4 * self.peak
         )
@@ -68,55 +72,57 @@ class Blob:
 
     def _trace(self) -> Shape | None:
         skeleton, depth = _skeleton(self._filled)
-        path = centreline.longest_path(skeleton)
-        radii = depth[path[:, 1], path[:, 0]]
+        rows, columns = centreline.longest_path(skeleton)
+        radii = depth[rows, columns]
         width = 2 * quantile(radii, 0.7)
         # The skeleton wanders in the tips, and runs on into any thin track or fibre.
-        solid = np.flatnonzero(radii >= 0.2 * width)
-        path = path[solid[0] : solid[-1] + 1]
-        trim = round(0.4 * width)
-        if len(path) < 2 * trim + max(2 * width, 8) or width > WIDEST:
+        solid, trim = np.flatnonzero(radii >= 0.2 * width), round(0.4 * width)
+        path = (columns + 1j * rows)[solid[0] + trim : max(solid[-1] + 1 - trim, 0)]
+        if len(path) < max(2 * width, 8) or width > WIDEST:
             return None
-        line = centreline.smooth(path[trim : len(path) - trim] + self._offset, 30)
-
-        body = self._contrast.copy()
-        body[self._inner][(self._filled & ~self._mask)[1:-1, 1:-1]] = self._floor + self.peak
-        line = centreline.centre(body, line, self._threshold, width)
-        least = min(2.5 * self._clutter, self._threshold - self._floor)
-        for shade in sample(body, line[[-1, 0]]) - self._floor:
-            level = self._floor + max(0.5 * shade, least)
-            line = centreline.extend(body, line, level, width, 1.6 * width + 2)[::-1]
-        branches = np.argwhere(skeleton & (depth > 0.25 * width))[:, ::-1] + self._offset
-        return self._measure(body, centreline.smooth(line, 1), width, branches)
+        body = self._contrast - self._floor
+        body[self._inner][self._holes] = self.peak
+        line = centreline.smooth(path + self._offset, 30)
+        line = centreline.centre(body, line, self._level, width)
+        least = min(2.5 * self._clutter, self._level)
+        levels = np.maximum(0.5 * sample(body, line[[0, -1]]), least)
+        line = centreline.smooth(centreline.extend(body, line, levels, width), 1)
+        branches = pixels_of(skeleton & (depth > 0.25 * width))[::2] + self._offset
+        return self._measure(body, line, width, branches)
 
     def _measure(self, body: Array, line: Array, width: float, branches: Array) -> Shape | None:
-        length = centreline.length_of(line)
-        sides = centreline.half_widths(body, line, self._threshold, 1.5 * width + 2)
-        widths = sides.sum(axis=0)
+        length, across = centreline.length_of(line), centreline.normals(line)
+        sides = centreline.half_widths(body, line, across, self._level, width)
+        widths = sides[0] + sides[1]
         width = quantile(widths[_TRUNK], 0.5)
-        if not _SLENDERNESS[0] * width <= length <= _SLENDERNESS[1] * width:
+        # A worm folded in two is stubby, round at one end and pointed at the other.
+        point, round_end = sorted(widths[[4, -5]] / (width + 1e-9))
+        is_folded = 3.2 * width < length < 6.5 * width and round_end > 0.92 and point < 0.65
+        if not (is_folded or _SLENDERNESS[0] * width <= length <= _SLENDERNESS[1] * width):
             return None
 
-        across = centreline.normals(line) * _SIDES
-        within, without, *beyond = sample(
-            self._light, line + across * (sides[..., None] + _ACROSS_EDGE)
+        distances = sides * _EDGE_SHARES + _EDGE_OFFSETS
+        middle, core, within, without, near, far = sample(
+            self._light, line + across * SIDES * distances
         )
-        outside = np.minimum(*beyond)
-        inside = np.maximum(sample(self._light, line), within.max(axis=0))
-        height = quantile((inside - outside.max(axis=0))[_BODY], 0.25)
+        inside = np.maximum(middle[0], within.max(axis=0))
+        outside = np.minimum(near, far).max(axis=0)
+        height = quantile((inside - outside)[_BODY], 0.25)
         if height < _SALIENCE * self._clutter:
             return None
         # A gap between two things opens out at its ends, where a worm comes to a stop.
-        fans = np.array(
-            [centreline.arcs(end, width, 2.5 + width / 2) for end in (line, line[::-1])]
-        )
-        past = sample(self._light, fans)[..., 3:].min(axis=2).max(axis=1)
-        open_ends = int((past > quantile(inside, 0.5) - 0.4 * height).sum())
-        if open_ends == 2 or (self._edge_gaps(line[[0, -1]]).max() < 2 * width and _is_arc(line)):
+        past = sample(self._light, centreline.arcs(line, width, 2 + width / 2)[..., 2:])
+        is_open = past.min(axis=2).max(axis=1) > quantile(inside, 0.5) - 0.4 * height
+        gaps = self._edge_gaps(line)
+        if is_open.all() or (max(gaps[0], gaps[-1]) < 2 * width and _is_arc(line)):
             return None
 
-        flag = self._fault(line, widths, width, length, branches) or TOUCHING * open_ends
-        shades = sample(self._contrast, line + across * sides[..., None] / 3).mean(axis=0)
+        # The very tip may touch the edge of a tight crop.
+        flag = CUT_OFF if (widths[gaps < 1] > 0.55 * width).any() else ""
+        if flag and is_folded:
+            return None
+        flag = flag or (COILED if is_folded else self._fault(line, widths, width, length, branches))
+        flag = flag or (TOUCHING if is_open.any() else "")
         factor = self._view.look.factor
         return Shape(
             points=self._view.to_frame(line + self._corner),
@@ -125,56 +131,49 @@ class Blob:
             width=width * factor,
             area=self._area * factor**2,
             widths=widths * factor,
-            shades=shades - self._floor,
+            shades=(core[0] + core[1]) / 2 - self._plate,
             height=height,
             salience=height / self._clutter,
             likeness=_likeness(line, widths, width, length) * (0.6 if flag else 1),
-            sharpness=float((within - without).mean()) / 1.4,
-            is_embossed=self._is_embossed(line, width),
+            sharpness=float((within - without).sum()) / (1.4 * within.size),
+            is_embossed=self._is_embossed(line[::4], across[::4] * width),
             look=self._view.look,
-            threshold=self._threshold,
+            threshold=self._level + self._floor,
         )
 
-    def _is_embossed(self, line: Array, width: float) -> bool:
-        rays = centreline.normals(line)[::4] * np.linspace(-4, 4, 17)[:, None, None] * width
-        lowest = sample(self._light, line[::4] + rays).min(axis=0)
+    def _is_embossed(self, points: Array, across: Array) -> bool:
+        lowest = sample(self._light, points + across * _FLANKS).min(axis=0)
         return self._plate - quantile(lowest, 0.5) > 0.5 * self.peak
 
     def _edge_gaps(self, points: Array) -> Array:
-        points = points + self._corner
-        far = np.array(self._view.contrast.shape[::-1]) - 1
-        return np.minimum(points, far - points).min(axis=1)
+        (height, width), points = self._view.contrast.shape, points + self._corner
+        x, y = points.real, points.imag
+        return np.minimum(np.minimum(x, width - 1 - x), np.minimum(y, height - 1 - y))
 
     def _fault(
         self, line: Array, widths: Array, width: float, length: float, branches: Array
     ) -> str:
         """Return the reason why `line` is not one whole worm, if there is one."""
-        # The very tip may touch the edge of a tight crop.
-        if (widths[self._edge_gaps(line) < 1] > 0.55 * width).any():
-            return CUT_OFF
-        if spatial.distance.cdist(branches, line).min(axis=1).max() > 1.5 * width + 1:
+        if abs(branches[:, None] - line).min(axis=1).max() > 1.5 * width + 1:
             return TOUCHING
         # A bulge no longer than the body is wide is an egg or a speck.
         span = 2 * round(0.9 * width * POINTS / length) + 1
-        if ndimage.grey_opening(widths, span).max() > 1.4 * quantile(widths[_BODY], 0.5) + 0.5:
+        if ndimage.minimum_filter1d(widths, span).max() > 1.4 * quantile(widths[_BODY], 0.5) + 0.5:
             return COILED
+        if max(widths[4:9].min(), widths[-9:-4].min()) > 1.2 * quantile(widths[18:-18], 0.5) + 0.5:
+            return COILED  # an end folded back makes a club
         if quantile(widths[_TRUNK], 0.05) < 0.55 * width:
             return TOUCHING
-        if all(self._continues(end, width, length) for end in (line, line[::-1])):
-            return PARTIAL
-        return ""
-
-    def _continues(self, line: Array, width: float, length: float) -> bool:
-        """Tell whether a fainter body goes on beyond the last point, as it does beyond a gut."""
-        fan = centreline.arcs(line, width, max(0.06 * length, 0.7 * width) + 2)
-        faint = sample(self._contrast, fan, "constant").min(axis=1).max() - self._floor
-        return bool(faint > max(2.5 * self._clutter, 0.08 * self.peak))
+        # A fainter body goes on beyond both ends of a gut.
+        fans = centreline.arcs(line, width, max(0.06 * length, 0.7 * width) + 2)
+        faint = sample(self._contrast, fans, "constant").min(axis=2).max(axis=1).min()
+        return PARTIAL if faint - self._floor > max(2.5 * self._clutter, 0.08 * self.peak) else ""
 
     def _tangle(self) -> Shape | None:
         """Return a flagged shape if the blob is made of worm: an even tube with pointed ends."""
-        if self._threshold < self._floor + 0.15 * self.peak:
+        if self._level < 0.15 * self.peak:
             return None
-        holes = self._contrast[self._inner][(self._filled & ~self._mask)[1:-1, 1:-1]]
+        holes = self._contrast[self._inner][self._holes]
         has_loop = bool((holes < self._floor + 0.3 * self.peak).any())
         skeleton, depth = _skeleton(self._mask)
         radii = depth[skeleton]
@@ -192,8 +191,8 @@ class Blob:
 
     def located(self, flag: str, width: float) -> Shape:
         """Return the blob as a flagged worm, with points spread over it."""
-        points = np.argwhere(skeletonize(self._mask))[:, ::-1] + self._offset
-        at_edge = self._edge_gaps(np.argwhere(self._mask)[:, ::-1] + self._offset) < 1
+        points = pixels_of(skeletonize(self._mask)) + self._offset
+        at_edge = self._edge_gaps(pixels_of(self._mask) + self._offset) < 1
         points = points[np.linspace(0, len(points) - 1, POINTS).astype(int)]
         height = min(
             quantile(sample(self._contrast, points), 0.25) - self._floor,
@@ -214,7 +213,7 @@ class Blob:
             sharpness=0.0,
             is_embossed=False,
             look=self._view.look,
-            threshold=self._threshold,
+            threshold=self._level + self._floor,
         )
 
 
@@ -225,16 +224,16 @@ def _skeleton(mask: Array) -> tuple[Array, Array]:
 
 def _is_arc(line: Array) -> bool:
     """Tell whether the line follows a circle more closely than a worm does: a dish's rim."""
-    points = line[_BODY] - line.mean(axis=0)
-    design = np.column_stack([2 * points, np.ones(len(points))])
-    centre = np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:2]
-    radii, length = np.hypot(*(points - centre).T), centreline.length_of(line)
+    points = line[_BODY] - line.mean()
+    design = np.column_stack([2 * points.real, 2 * points.imag, np.ones(len(points))])
+    centre = complex(*np.linalg.lstsq(design, abs(points) ** 2)[0][:2])
+    radii, length = abs(points - centre), centreline.length_of(line)
     return bool(radii.std() < 0.006 * length and 0.25 * length < radii.mean() < 3 * length)
 
 
 def _likeness(line: Array, widths: Array, width: float, length: float) -> float:
     """A worm's width changes smoothly, and it is not a straight, untapered scale bar."""
     roughness = quantile(abs(widths[_BODY] - _CUBIC_FIT @ widths[_BODY]), 0.7) / width
-    is_straight = np.hypot(*(line[-4] - line[3])) > 0.995 * length * (POINTS - 7) / (POINTS - 1)
+    is_straight = abs(line[-4] - line[3]) > 0.995 * length * (POINTS - 7) / (POINTS - 1)
     is_bar = is_straight and min(widths[4], widths[-5]) > 0.92 * width
     return (0.15 if is_bar else 1) / (1 + (roughness / 0.09) ** 3)

@@ -32,6 +32,10 @@ class Camera:
         positions = np.array(self._positions).reshape(-1, 2)
         return positions if abs(positions).max(initial=0) > 2 else np.zeros_like(positions)
 
+    def verdict(self) -> str:
+        positions = self.positions()
+        return "unknown" if positions is None else "moving" if positions.any() else "still"
+
     def _register(self, frame: Array, worms: list[Shape]) -> None:
         factor = max(round(max(frame.shape) / _SIZE), 1)
         texture = _texture(frame, factor, worms) if min(frame.shape) >= 32 * factor else None

@@ -35,24 +35,26 @@ class View:
     light: Array
     contrast: Array
     look: Look
-    corner: Array  # the frame's (x, y) at the view's top left
+    origin: complex  # where the view's first pixel is in the frame
 
     def to_frame(self, points: Array) -> Array:
-        return (points + 0.5) * self.look.factor - 0.5 + self.corner
+        """Return complex points of the view as (x, y) in the frame."""
+        return (points * self.look.factor + self.origin).view(float).reshape(-1, 2)
 
     def from_frame(self, points: Array) -> Array:
-        return (points - self.corner + 0.5) / self.look.factor - 0.5
+        return (points @ (1, 1j) - self.origin) / self.look.factor
 
 
 def quantile(values: Array, share: float) -> float:
     """Like numpy's, without interpolation, and ten times quicker on a few values."""
-    rank = int(share * (values.size - 1) + 0.5)
-    return float(np.partition(values, rank, axis=None)[rank])
+    rank, values = int(share * (values.size - 1) + 0.5), values.flatten()
+    values.partition(rank)
+    return float(values[rank])
 
 
 def sample(image: Array, points: Array, mode: str = "nearest") -> Array:
-    """Interpolate `image` at (x, y) points of any shape."""
-    return ndimage.map_coordinates(image, [points[..., 1], points[..., 0]], order=1, mode=mode)
+    """Interpolate `image` at complex points of any shape."""
+    return ndimage.map_coordinates(image, [points.imag, points.real], float, 1, mode)
 
 
 def shrink(pixels: Array, factor: int) -> Array:
@@ -85,7 +87,8 @@ def make_view(frame: Array, look: Look, box: tuple[int, int, int, int]) -> View 
         part = _unmask(part)
     light = ndimage.gaussian_filter(shrink(part, look.factor), _BLUR, truncate=3)
     if look.lighting is Lighting.RELIEF:
-        flanks = np.hypot(*np.gradient(light))
+        # The root evens out the flanks, which fade where the body lies along the light.
+        flanks = np.sqrt(np.hypot(*np.gradient(light)))
         light = ndimage.gaussian_filter(ndimage.grey_closing(flanks, 7), _BLUR)
     elif look.lighting is not Lighting.LIGHT:
         light = -light
@@ -93,4 +96,5 @@ def make_view(frame: Array, look: Look, box: tuple[int, int, int, int]) -> View 
     # Without the padding, light that falls off toward the picture's edge would look like a ridge.
     pad = _WINDOW // 2
     background = ndimage.grey_opening(np.pad(light, pad, "edge"), _WINDOW)[pad:-pad, pad:-pad]
-    return View(light, light - background, look, np.array([left, top]))
+    origin = complex(left, top) + (look.factor - 1) * (0.5 + 0.5j)
+    return View(light, light - background, look, origin)

@@ -91,10 +91,17 @@ def _best_reading(group: list[Shape]) -> Shape | None:
         return max(flagged, key=lambda shape: shape.merit) if flagged and len(group) > 1 else None
     # The longest, so that a dark gut is not taken for the pale body around it.
     plainest = max(confirmed, key=lambda shape: shape.merit)
-    longest = max(
-        (shape for shape in confirmed if shape.length < 1.8 * plainest.length),
-        key=lambda shape: shape.length,
-    )
+    rivals = [
+        shape
+        for shape in confirmed
+        if shape.length < 1.8 * plainest.length
+        # Too coarse a view merges the worm with eggs near its tips.
+        and (
+            shape.look.factor <= plainest.look.factor
+            or shape.width > WIDEST / 2 * shape.look.factor
+        )
+    ]
+    longest = max(rivals, key=lambda shape: shape.length)
     alike = [shape for shape in support[longest] if shape.length > 0.97 * longest.length]
     best = max(alike, key=lambda shape: shape.sharpness / shape.look.factor**0.5)
     return replace(best, likeness=plainest.likeness, height=plainest.height)
@@ -114,11 +121,6 @@ def _objects(outlines: list[Shape]) -> list[Shape]:
     return sorted(found, key=lambda shape: -shape.merit)
 
 
-def _in_relief(frame: Array) -> list[Shape]:
-    objects = _objects(_at_every_scale(frame, Lighting.RELIEF))
-    return [s for s in objects if not s.flag and s.salience > 6 and s.likeness > 0.7]
-
-
 def _in_any_lighting(frame: Array) -> list[Shape]:
     found = _objects(_at_every_scale(frame, Lighting.DARK) + _at_every_scale(frame, Lighting.LIGHT))
     best = found[0] if found else None
@@ -131,11 +133,11 @@ def _in_any_lighting(frame: Array) -> list[Shape]:
             return masked
     # In relief, a stretch of one flank can pass for a short worm.
     if not best or best.is_embossed:
-        relief = _in_relief(frame)
-        if relief and (
-            not best or (relief[0].overlaps(best) and relief[0].width > 1.6 * best.width)
-        ):
+        relief = _objects(_at_every_scale(frame, Lighting.RELIEF))
+        if best and any(s.overlaps(best) and s.length > 1.15 * best.length for s in relief):
             return relief
+        if not best:
+            return [s for s in relief if not s.flag and s.salience > 7 and s.likeness > 0.7]
     return found
 
 

@@ -8,18 +8,20 @@ from scipy import ndimage, optimize
 
 from embodied_worm.arrays import Array
 from embodied_worm.tracing.blobs import Blob
+from embodied_worm.tracing.centreline import POINTS, pixels_of
 from embodied_worm.tracing.contrast import View, make_view, quantile
 from embodied_worm.tracing.finding import NEIGHBOURS, RUNG, find_worms
 from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Shape, shape_distances
 
 LENGTH_TOLERANCE = 0.14  # a worm stretches and shortens by less than this
+_USUAL_LENGTH = 0.07  # a length this close to the usual one needs no second look
 _SEARCH_INTERVAL = 64  # frames, at most, between searches for newcomers
 _KEPT_BYTES = 32e6  # of recent frames, through which a newcomer is followed backwards
 
 # What is kept of a worm in each frame.
 SIGHTING = np.dtype(
     [
-        ("points", "f4", (49, 2)),
+        ("points", "f4", (POINTS, 2)),
         ("widths", "f4", 17),
         ("shades", "f4", 17),
         ("length", "f4"),
@@ -87,7 +89,7 @@ class Follower:
         shapes = []
         for rungs in (0, -1, 1, 2, 3):
             shape = self._shape_at(view, floor + self._cut * RUNG**rungs * rise, area)
-            if shape and not shape.flag and abs(shape.length / self.length - 1) < 0.07:
+            if shape and not shape.flag and abs(shape.length / self.length - 1) < _USUAL_LENGTH:
                 return shape
             shapes += [shape] if shape else []
             if shape and shape.flag == CUT_OFF:
@@ -95,8 +97,7 @@ class Follower:
         whole = [shape for shape in shapes if not shape.flag]
         if not whole or (self.model.flag and len(whole) < 2):
             return next((shape for shape in shapes if shape.flag), None)
-        best = min(whole, key=lambda shape: abs(shape.length - self.length))
-        return best
+        return min(whole, key=lambda shape: abs(shape.length - self.length))
 
     def _shape_at(self, view: View, threshold: float, area: float) -> Shape | None:
         labels, _ = ndimage.label(view.contrast > threshold, NEIGHBOURS)
@@ -123,8 +124,7 @@ class Follower:
 
 
 def _mean_gap(points: Array, mask: Array) -> float:
-    pixels = np.argwhere(mask)[::5, ::-1]
-    return float(np.hypot(*(pixels[:, None] - points).T).min(axis=1).mean())
+    return float(abs(pixels_of(mask)[::5, None] - points).min(axis=0).mean())
 
 
 class Population:
@@ -145,13 +145,19 @@ class Population:
             if self._follow(frame, resized):
                 self._next_search, self._wait = self.rows, 1
             if self.rows >= self._next_search:
-                self._search(frame)
+                self._search(self.rows, frame)
                 self._recent.clear()
             else:
                 self._recent.append((self.rows, frame))
                 while len(self._recent) * frame.nbytes > _KEPT_BYTES:
                     self._recent.popleft()
         self.rows += 1
+
+    def finish(self) -> None:
+        """Search the last frame, so that a worm that came in near the end is not missed."""
+        if self._recent:
+            row, frame = self._recent.pop()
+            self._search(row, frame)
 
     @property
     def in_sight(self) -> list[Shape]:
@@ -169,20 +175,22 @@ class Population:
             moved = np.hypot(*(shape.points.mean(axis=0) - follower.place.mean(axis=0)))
             return moved + abs(shape.length - follower.length)
 
-        taken: list[Shape] = []
-        for follower in sorted(present, key=claim):
+        ranked = sorted(present, key=claim)
+        for follower in ranked:
             shape = seen[follower]
-            if shape and not shape.flag and any(shape.overlaps(other) for other in taken):
-                merged = shape.length > (1 + 2 * LENGTH_TOLERANCE) * follower.length
-                shape = replace(shape, flag=TOUCHING) if merged else None
             if shape and not shape.flag:
-                taken.append(shape)
-                if shape.length > 1.4 * follower.length and not follower.model.flag:
+                rivals = [other for other in ranked if (s := seen[other]) and s.overlaps(shape)]
+                most = 1.4 if len(rivals) == 1 else 1.15
+                if not follower.model.flag and shape.area > most * max(
+                    r.model.area for r in rivals
+                ):
                     shape = replace(shape, flag=TOUCHING)
+                elif rivals[0] is not follower:
+                    shape = None
             follower.record(self.rows, shape)
         return any(follower.last is None for follower in present)
 
-    def _search(self, frame: Array) -> None:
+    def _search(self, row: int, frame: Array) -> None:
         """Look for lost worms and newcomers: where a live one is known, for its like only."""
         models = [follower.model for follower in self.followers if follower.has_moved]
         found = find_worms(frame, models) if models else []
@@ -196,19 +204,15 @@ class Population:
             ]
         found = [s for s in found if not any(s.overlaps(known) for known in self.in_sight)]
         for follower, shape in self._identify(found):
-            follower.record(self.rows, shape)
-            for row, earlier in reversed(self._recent):
-                if row in follower.flags or not follower.last:
+            follower.record(row, shape)
+            for before, earlier in reversed(self._recent):
+                if before in follower.flags or not follower.last:
                     break
-                follower.record(row, follower.look(earlier, earlier.shape != frame.shape))
+                follower.record(before, follower.look(earlier, earlier.shape != frame.shape))
             follower.last, follower.place = shape, shape.points
-        if not self.in_sight:
-            self._wait = min(2 * self._wait, _SEARCH_INTERVAL)
-        elif found and self.rows:
-            self._wait = 1 if not models else _SEARCH_INTERVAL // 8
-        else:
-            self._wait = _SEARCH_INTERVAL
-        self._next_search = self.rows + self._wait
+        all_in_sight = self.followers and len(self.in_sight) == len(self.followers)
+        self._wait = _SEARCH_INTERVAL if all_in_sight else min(2 * self._wait, _SEARCH_INTERVAL)
+        self._next_search = row + self._wait
 
     def _identify(self, found: list[Shape]) -> list[tuple[Follower, Shape]]:
         """Pair each shape with the nearest lost worm of its size, or else with a new follower."""

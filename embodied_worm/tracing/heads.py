@@ -20,14 +20,19 @@ def turn(sightings: Array, which: Array) -> None:
         sightings[field][which] = sightings[field][which, ::-1]
 
 
-def _chain(sightings: Array, rows: Array) -> list[slice]:
-    """Turn each frame to agree with the one before, and return the runs where that is sure."""
+def _chain(sightings: Array, rows: Array) -> tuple[list[slice], Array]:
+    """Turn each frame to agree with the one before.
+
+    Return the runs in which that is sure, and the evidence for it before each run and after the last.
+    """
     same, turned = shape_distances(sightings["points"][1:], sightings["points"][:-1])
     turn(sightings, np.cumsum(np.r_[0, turned < same]) % 2 == 1)
     near, far = np.minimum(same, turned), np.maximum(same, turned)
-    sure = near < np.where(np.diff(rows) <= 3, 0.5, 0.15) * far
-    starts = np.r_[0, np.flatnonzero(~sure) + 1, len(rows)]
-    return [slice(*ends) for ends in itertools.pairwise(starts)]
+    gaps = np.diff(rows)
+    breaks = np.flatnonzero((gaps > 3) | (near > 0.5 * far))
+    links = 4 * (1 - near / (far + 1e-9))[breaks] ** 2 / np.sqrt(gaps[breaks])
+    runs = [slice(*ends) for ends in itertools.pairwise(np.r_[0, breaks + 1, len(rows)])]
+    return runs, np.r_[0, links, 0]
 
 
 def wave_travel(points: Array) -> Array:
@@ -65,7 +70,7 @@ def _asymmetry(sightings: Array) -> Array:
 
 def orient(sightings: Array, rows: Array) -> float:
     """Turn `sightings` head first, in place. Return the evidence: under 1 is a guess."""
-    runs = _chain(sightings, rows)
+    runs, links = _chain(sightings, rows)
     looks = np.array([_asymmetry(sightings[run]) for run in runs])
     sizes = np.array([run.stop - run.start for run in runs])
     blunter = np.clip(3 * looks[:, 0, 1:3].mean(axis=1), -0.5, 0.5)
@@ -77,6 +82,7 @@ def orient(sightings: Array, rows: Array) -> float:
     for run in np.argsort(-abs(motion + blunter) * np.sqrt(sizes)):
         likeness = looks[run] @ known / (np.linalg.norm(known) + 1e-9)
         evidence = motion[run] + blunter[run] + np.clip(20 * likeness, -4, 4)
+        evidence += links[run] * signs[run - 1] + links[run + 1] * signs[(run + 1) % len(runs)]
         signs[run] = 1 if evidence >= 0 else -1
         known += signs[run] * sizes[run] * looks[run]
     total = signs @ motion + np.average(signs * blunter, weights=sizes)

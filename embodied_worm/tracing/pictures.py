@@ -1,6 +1,8 @@
 """Decoding one image file, of one page or many, into grey frames."""
 
+import json
 import logging
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -120,7 +122,9 @@ class Picture:
             self.fps = 1 / imagej["finterval"]
         if first.compression not in (1, 8, 32946) or first.photometric > 2:
             return False
-        self._tiff, self.count = tiff, imagej.get("images", len(tiff.pages))
+        stated = json.loads(first.shaped_description or "{}").get("shape", first.shape)
+        self._tiff = tiff
+        self.count = max(imagej.get("images", math.prod(stated) // first.size), len(tiff.pages))
         return True
 
     def _animation_rate(self) -> float | None:
@@ -138,7 +142,21 @@ class Picture:
         delays = [delay for delay in delays if delay <= 1.5 * np.median(delays)]  # not pauses
         return 1000 * len(delays) / sum(delays) if sum(delays) else None
 
+    def _tiff_block(self) -> Iterator[Array]:
+        """Read a stack whose pixels lie in one block and whose list of pages, after it, is lost."""
+        first, handle = self._tiff.pages.first, self._tiff.filehandle
+        handle.seek(first.dataoffsets[0])
+        for _ in range(self.count or 0):
+            pixels = np.frombuffer(
+                handle.read(first.nbytes), self._tiff.byteorder + first.dtype.char
+            )
+            yield pixels.reshape(first.shape).astype(first.dtype)
+
     def _tiff_pages(self) -> Iterator[Array]:
+        first = self._tiff.pages.first
+        if self.count != len(self._tiff.pages) and first.is_final and first.axes in ("YX", "YXS"):
+            yield from self._tiff_block()
+            return
         for page in self._tiff.pages:
             if page.is_reduced:  # a thumbnail
                 continue

@@ -54,7 +54,8 @@ class Tracing:
         times: In s, or in frames if `fps` is None.
         worms: Those with a centreline in some frame, the best first. Only one if one was chosen.
         flagged: Those seen but never traced.
-        camera: "still", "moving" (and taken out of the tracks), or "unknown".
+        camera: "still", "moving" (and taken out of the tracks), "cropped" (each frame is its own
+            crop) or "unknown" (the plate is too plain to tell).
         interrupted: True if Ctrl-C stopped the work early.
     """
 

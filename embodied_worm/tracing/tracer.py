@@ -108,7 +108,7 @@ def trace(
         mm_per_pixel,
         tuple(each for each in found if each.traced.any()),
         tuple(each for each in found if not each.traced.any()),
-        "unknown" if positions is None else "moving" if positions.any() else "still",
+        "cropped" if is_cropped else camera.verdict(),
         interrupted,
     )
 
@@ -126,6 +126,7 @@ def _read(
                 camera.add(None if population.resized else frame, population.in_sight)
                 done += 1
                 progress.update(done)
+            population.finish()
     except KeyboardInterrupt:
         if not done:
             raise
@@ -167,11 +168,11 @@ def _check_lengths(lengths: Array, flags: Array) -> None:
 def _why_no_speed(points: Array, recording: _Recording) -> str:
     if recording.is_cropped:
         return "the frames differ in size, so each is its own crop"
-    if (recording.camera is None or not recording.camera.any()) and len(points) > 2:
+    if recording.camera is None and len(points) > 2:
         length = np.hypot(*np.diff(points[0], axis=0).T).sum()
         reach = np.ptp(points.mean(axis=1), axis=0).max() / length
         waves = np.ptp(np.cumsum(heads.wave_travel(points)))
-        if recording.camera is None and waves > 1.5 and reach < min(0.04 * waves + 0.2, 0.6):
+        if waves > 1.5 and reach < min(0.04 * waves + 0.2, 0.6):
             return "the worm undulates on one spot, so the camera seems to follow it"
     return ""
 

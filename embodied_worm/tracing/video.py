@@ -29,7 +29,7 @@ class Video:
         log = self._read_log()
         if re.search(r"exceeds specified max pixel|Picture size \d+x\d+ is invalid", log):
             raise too_large(str(path))
-        if "moov atom not found" in log:
+        if "moov atom not found" in log and "low score" not in log:
             raise DamagedError(
                 "the recording was cut short before its index was written, so no frame can be "
                 "decoded; a repair tool such as untrunc can rebuild the index"
