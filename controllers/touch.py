@@ -173,6 +173,7 @@ class TouchCircuit(CommandCircuit):
         "Our addition: the update rate, and a timer that keeps the worm backing after a touch."
     )
     typical_stimulus = 200.0  # above the highest threshold
+    _window: _Window
 
     def __init__(self, parameters: TouchParameters) -> None:
         self._parameters = parameters
@@ -229,7 +230,7 @@ class TouchCircuit(CommandCircuit):
         self._successors: dict[Touch, list[int]] = {}
         self._windows: dict[tuple[tuple[int, ...], Touch], _Window] = {}
         states = self._window.states if self._begun else (0,) * WINDOW
-        self._window: _Window = self._find(states, Touch())
+        self._window = self._find(states, Touch())
         for _ in range(0 if self._begun else 2 * WINDOW):  # a run starts in the resting rhythm
             self._window = self._follow(self._window, Touch())
 

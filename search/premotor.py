@@ -43,14 +43,17 @@ _GOOD_MISS = 1.5  # root mean square miss, in SDs. The paper's best is 1.26.
 
 
 def read_conditions(path: Path) -> tuple[Condition, ...]:
-    conditions = []
+    conditions: list[Condition] = []
     for row in inference.table_rows(path, ["ablated", "R", "SD"]):
         share, spread = row.number("R"), row.number("SD")
         if not 0 <= share <= 1:
             raise row.error("R must be a share from 0 to 1: forward time over moving time.")
         if not spread > 0:
             raise row.error("SD must be a number above 0.")
-        conditions.append(Condition(inference.ablated_in(row, CELLS[: -len(POOLS)]), share, spread))
+        condition = Condition(inference.ablated_in(row, CELLS[: -len(POOLS)]), share, spread)
+        if any(other.ablated == condition.ablated for other in conditions):
+            raise row.error(f"{condition.name} is listed twice. Give one mean for it.")
+        conditions.append(condition)
     return tuple(conditions)
 
 

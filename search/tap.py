@@ -130,11 +130,8 @@ def profile_errors(responses: Array, measured: Measured) -> Array:
         both[:, mask] for mask in (~measured.accelerates, measured.accelerates) if mask.any()
     ]
     profiles.append(np.column_stack([profile.mean(axis=1) for profile in profiles]))
-    return sum(
-        ((_z_scores(profile[:-1]) - _z_scores(profile[-1])) ** 2).sum(axis=1)
-        for profile in profiles
-        if profile.shape[1] > 1
-    )
+    misses = [_z_scores(p[:-1]) - _z_scores(p[-1]) for p in profiles if p.shape[1] > 1]
+    return (np.hstack(misses) ** 2).sum(axis=1)
 
 
 def judge(experiment: Experiment, measured: Measured | None) -> tuple[Array, dict[str, Array]]:
@@ -192,8 +189,8 @@ def _run(survey: Survey) -> Finding:
         for name, selected in selections.items():
             where = {"experiment": number, "selection": name}
             tests = sign_tests(experiment, selected, targets.significance)
-            signs = dict.fromkeys(CLASSES) | {test["class"]: test["sign"] for test in tests}
-            tables["signs"].append(where | {"sets": len(selected)} | signs)
+            found = dict.fromkeys(CLASSES) | {test["class"]: test["sign"] for test in tests}
+            tables["signs"].append(where | {"sets": len(selected)} | found)
             tables["sign_tests"] += [where | test for test in tests]
         rows = _set_rows(experiment, groups, errors)
         tables["sign_sets"] += [{"experiment": number, **row} for row in rows]

@@ -91,8 +91,8 @@ class Census:
         """Return the paper's Table 2: averages over the circuits that pass every trial."""
         total = self.chances.sum() or math.nan
         signs = self.chances @ _sign_sets(self.wiring) / total
-        mean = sum(tally.thresholds for tally in self.tallies) / total
-        square = sum(tally.squares for tally in self.tallies) / total
+        mean = np.sum([tally.thresholds for tally in self.tallies], axis=0) / total
+        square = np.sum([tally.squares for tally in self.tallies], axis=0) / total
         columns = {
             "sign": dict(zip(self.sign_names, signs, strict=True)),
             "threshold": dict(zip(self.wiring.free, mean, strict=True)),
@@ -125,12 +125,15 @@ def exact_census(
     sets = _sign_sets(p.wiring)
     blocks = [sets[i : i + _SETS_PER_JOB] for i in range(0, len(sets), _SETS_PER_JOB)]
     done = jobs.map("touch exact", partial(_exact_job, p, trials, smallest), blocks, "blocks")
-    return Census(p.wiring, trials, [Tally(*map(np.array, t)) for block in done for t in block])
+    return Census(
+        p.wiring, trials, [Tally._make(map(np.array, t)) for block in done for t in block]
+    )
 
 
 def _merged(tallies: Sequence[Tally], sizes: Sequence[int]) -> Tally:
+    """Pool sampled tallies, which may have come back from a job as plain lists."""
     means = [np.average([t[field] for t in tallies], axis=0, weights=sizes) for field in range(3)]
-    return Tally(*means, np.array(max((t[3] for t in tallies), key=len)), 0.0)
+    return Tally._make([*means, np.empty(0), 0.0])
 
 
 def _parts(total: int, most: int) -> list[int]:

@@ -25,11 +25,13 @@ class Tally(NamedTuple):
     passed: Array  # per trial: the probability of passing it and all before it
     thresholds: Array  # per free node, over the thresholds that pass every trial
     squares: Array
-    example: Array  # thresholds that pass every trial, or empty
+    example: Array  # from the exact method: thresholds that pass every trial, if any do
     neglected: float  # the probability of the boxes that were too small to follow
 
 
-def _tables(wiring: Wiring, g: float, signs: Sequence[int], trials: Sequence[Trial]) -> tuple:
+def _tables(
+    wiring: Wiring, g: float, signs: Sequence[int], trials: Sequence[Trial]
+) -> tuple[Array, Array, Array]:
     """Return each trial's inputs, the pool that it wants on, and whether it wants the opposite."""
     inputs = np.array([wiring.inputs(g, signs, STIMULI[t.stimulus], t.ablated) for t in trials])
     wanted = np.array([t.required.endswith("backward") for t in trials]) + len(wiring.interneurons)
@@ -186,4 +188,4 @@ def sampled(
     stopped_at = np.bincount(counts, minlength=len(trials) + 1)
     good, size = thresholds[counts == len(trials)], len(normals)
     passed = (size - stopped_at.cumsum()[:-1]) / size
-    return Tally(passed, good.sum(0) / size, (good**2).sum(0) / size, good[:1].ravel(), 0.0)
+    return Tally(passed, good.sum(0) / size, (good**2).sum(0) / size, np.empty(0), 0.0)

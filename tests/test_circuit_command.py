@@ -56,6 +56,7 @@ def test_runaway_voltages_are_reported(worm):
         ("premotor", "ablated,R,SD\nnone,75,3", "line 2: R must be a share"),
         ("premotor", "ablated,R,SD\nnone,0.7,", "line 2: SD must be"),
         ("premotor", "ablated,R,SD\nnone,0.7,0.1\nALM,0.5,0.1", "line 3: unknown cell 'ALM'"),
+        ("premotor", "ablated,R,SD\nWT,0.7,0.1\n,0.5,0.1", "line 3: intact is listed twice"),
         ("premotor", "ablated,R,SD\n", "no rows"),
         ("tap", "ablated,magnitude\nALM+AVM,1\nAVM-ALM-,2", "line 3: ALM-AVM- is listed twice"),
         ("tap", "ablated,magnitude\nnone,1\nPLM,1", "different magnitudes"),

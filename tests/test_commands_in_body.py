@@ -46,7 +46,9 @@ def test_the_reversal_grows_with_the_tap_circuits_response():
 
 @pytest.mark.parametrize("ablate", ["ASH", "AVB,DVA,PVC"])  # near the highest R, and the lowest
 def test_forward_share_of_the_track_is_the_premotor_circuits(ablate):
-    worm = prepare(engine="compiled", command="premotor", ablate=ablate)
+    worm = prepare(
+        engine="compiled", command="premotor", ablate=ablate, parameters={"f_ash": -0.97}
+    )
     speeds = np.diff(travelled(worm.run(3600, traces=False))[::5]) / 0.2
     share = (speeds[abs(speeds) > 0.03] > 0).mean()
     assert share == pytest.approx(worm.model.command.forward_share(ablate), abs=0.08)
