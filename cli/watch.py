@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from embodied_worm.viewer.window.source import Source
 
 _LARGEST = 8192  # pixels along a side
-_SECONDS = "Stop after this much of the worm's time. [default: never, or 10 with no display]"
+_SECONDS = "Stop after this much of the worm's time. [default: never, or 15 with no display]"
 _PANELS = "Which to start with: circuit,voltage,curvature,gait, or none. [default: all]"
 
 

@@ -40,10 +40,10 @@ def test_with_no_display_it_writes_a_new_video_and_prints_its_path(worm, tmp_pat
 @pytest.mark.parametrize("driver", ["dummy", "offscreen"])
 def test_a_recording_and_a_screenshot_end_by_themselves(worm, monkeypatch, driver):
     monkeypatch.setenv("SDL_VIDEODRIVER", driver)
-    options = ("--speed", 8, "--panels", "Gait", "--bare", *SMALL)
+    options = ("--speed", 7.5, "--panels", "Gait", "--bare", *SMALL)
     outcome = worm("watch", "wave", "--record", "é a.gif", "--screenshot", "b.JPG", *options)
     assert outcome.code == 0, outcome.err
-    assert Image.open("é a.gif").n_frames == 25
+    assert Image.open("é a.gif").n_frames == 40
     assert Image.open("b.JPG").format == "JPEG"
     assert len(list(Path().iterdir())) == 2
 

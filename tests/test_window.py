@@ -103,6 +103,13 @@ def test_the_camera(act):
     assert middle == pytest.approx(user.stage.rect.center, abs=5)
 
 
+def test_a_worm_that_is_out_of_view_is_mentioned(written):
+    user = live("wave")
+    user.press(user.beside_worm())
+    user.move((1200, 0))
+    assert sum("out of view" in text for text, _ in written) == 1
+
+
 def test_posts(act):
     user = live("wave")
     act(user, "Drop post", "p")

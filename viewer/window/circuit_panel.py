@@ -29,6 +29,7 @@ from embodied_worm.viewer.window.painter import (
 from embodied_worm.viewer.window.wiring import MOST_NAMED, WIRES, Cell
 
 _LEVELS = 10  # of brightness
+_FULL_SEGMENT = 0.5  # graded motor neurons seldom release more than this in a crawl
 _LIT = "#FFC233"
 _MARGIN = 14
 _TOOLS = {
@@ -59,13 +60,14 @@ class CircuitPanel:
         self._live, self._say = live, say
         self.tool = "Ablate"
 
-    def draw(self, painter: Painter, rect: FRect) -> None:
+    def draw(self, painter: Painter, rect: FRect, bare: bool) -> None:
         simulation = self._live.simulation
         forward, backward = simulation.drive
         driven = "B" if forward > backward else "A" if backward > forward else ""
         key = (simulation.motor, simulation.command, driven, RECEPTORS in simulation.motor.ablated)
         painter.keep("circuit", key, rect, lambda: self._lay_out(painter, rect, driven))
-        self._draw_tools(painter, rect)
+        if not bare:
+            self._draw_tools(painter, rect)
         self._draw_body(painter)
         self._highlight(painter)
         self._draw_cells(painter)
@@ -294,10 +296,11 @@ class CircuitPanel:
 
     def _draw_cells(self, painter: Painter) -> None:
         simulation, scale, blits = self._live.simulation, painter.scale, []
-        levels = {
-            circuit: (np.clip(np.nan_to_num(circuit.activity()), 0, 1) * _LEVELS).tolist()
-            for circuit in (simulation.motor, simulation.command)
-        }
+        levels = {}
+        for circuit in (simulation.motor, simulation.command):
+            full = _FULL_SEGMENT if isinstance(circuit, SegmentCircuit) else 1.0
+            activity = np.fmin(np.fmax(circuit.activity() / full, 0), 1)
+            levels[circuit] = (activity * _LEVELS).tolist()
         for cell, circuit, members, places in self._lit:
             level, mark = (
                 round(sum(levels[cell.circuit][i] for i in places) / (len(places) or 1)),

@@ -214,11 +214,13 @@ class Painter:
 
         self.hotspots.append(Hotspot(name, rect, hint, drag=drag))
 
-    def legend(self, entries: Sequence[tuple[str, str]], right: Point) -> FRect:
+    def legend(self, entries: Sequence[tuple[str, str]], right: Point, backing: str = "") -> None:
         """Draw labelled patches of colour in a row that ends at `right`."""
-        x, y = right
-        for colour, label in reversed(entries):
-            x = self.text(label, (x, y), "midright", INK, SMALL).left - 16
+        widths = [self.measure(label, SMALL)[0] + 28 for _, label in entries]
+        x, y = right[0] - sum(widths) + 12, right[1]
+        if backing and entries:
+            self.box(FRect(x - 6, y - 10, sum(widths), 20), backing)
+        for (colour, label), width in zip(entries, widths, strict=True):
             self.box(FRect(x, y - 5, 12, 10), colour, radius=2)
-            x -= 12
-        return FRect(x, y - 8, right[0] - x, 16)
+            self.text(label, (x + 16, y), size=SMALL)
+            x += width

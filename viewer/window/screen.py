@@ -170,7 +170,7 @@ def _panels(controls: Controls, room: FRect) -> None:
     bench, painter = controls.bench, controls.bench.painter
     if "circuit" in bench.panels and isinstance(controls, Experiments):
         rect = _cut(painter, room, "right", min(max(0.39 * room.w, 440), 540))
-        controls.circuit_panel.draw(painter, rect)
+        controls.circuit_panel.draw(painter, rect, bench.bare)
     if "gait" in bench.panels:
         gaits = bench.gaits()
         plots.draw_gait(

@@ -22,7 +22,8 @@ from embodied_worm.viewer.window.live import Live
 from embodied_worm.viewer.window.painter import BAR, USUAL_ROOM, Painter
 from embodied_worm.viewer.window.replay import Replay
 
-SMALLEST, UNWATCHED_SECONDS = (640, 440), 10.0
+SMALLEST, UNWATCHED_SECONDS = (640, 440), 15.0
+_LEGIBLE = (800, 544)  # pixels: the window cannot be dragged any smaller
 _FPS = 60
 _LONGEST_TICK = 0.1  # s: a machine that falls behind plays more slowly instead of stalling
 _COMPILING = "Compiling. This takes some seconds, and only the first time…"
@@ -66,7 +67,7 @@ class Window(numba_events.Listener):
     def __init__(self, bench: Bench) -> None:
         self._bench, self.controls = bench, controls_for(bench)
         self.window = pygame.Window("embodied-worm", bench.painter.canvas.size, resizable=True)
-        self.window.minimum_size = SMALLEST
+        self.window.minimum_size = tuple(map(min, self.window.size, _LEGIBLE))
         self.window.get_surface().fill(BAR)
         self._behind_notice: pygame.Surface | None = None
         self._notice = ""

@@ -15,6 +15,7 @@ from embodied_worm.viewer.window.painter import (
     INK,
     MUTED,
     SMALL,
+    WHITE,
     Painter,
     Point,
     darken,
@@ -184,6 +185,12 @@ class Stage:
             held = source.points[: link + 2][-2:].mean(axis=0)
             self._darken(joined(self._pixels(np.array([held, target]))), self._scale, ACCENT)
         self._label_head(painter, curve / self._scale + self.rect.topleft)
+        if (
+            not self.following
+            and not ((curve > 0) & (curve < self._surface.size)).all(axis=1).any()
+        ):
+            note = "The worm is out of view. Follow (F) finds it."
+            painter.text(note, self.rect.center, "center", MUTED)
 
     def _label_head(self, painter: Painter, curve: Array) -> None:
         """Write "head" just ahead of it, along the way the front of the body lies."""
@@ -198,13 +205,15 @@ class Stage:
         longest = 110 / self.magnification
         power = 10.0 ** math.floor(math.log10(longest))
         length = max(step * power for step in (1, 2, 5) if step * power <= longest * 1.001)
-        painter.fill(FRect(left, y - 1.5, length * self.magnification, 3), INK)
-        at = (left + length * self.magnification + 6, y)
-        painter.text(f"{length:g} {self.source.unit}", at, size=SMALL)
+        width, label = length * self.magnification, f"{length:g} {self.source.unit}"
+        behind = FRect(left - 6, y - 10, width + painter.measure(label, SMALL)[0] + 18, 20)
+        painter.box(behind, backing := mix(self._paper, WHITE, 0.5))
+        painter.fill(FRect(left, y - 1.5, width, 3), INK)
+        painter.text(label, (left + width + 6, y), size=SMALL)
         entries = []
         if self.source.muscles is not None:
             entries += [(style.DORSAL, "dorsal muscle"), (style.VENTRAL, "ventral muscle")]
         if self.ghost:
             seen = self.ghost.replay.points is not None
             entries.append((anatomy.GHOST, "ghost" if seen else "ghost (lost)"))
-        painter.legend(entries, (self.rect.right - 12, y))
+        painter.legend(entries, (self.rect.right - 14, y), backing)
