@@ -106,6 +106,10 @@ def test_circuit_reports_modes_and_ablation_metrics(worm, tmp_path):
     assert (len(rows), float(rows[-1]["AVBL_voltage_mv"])) == (1000, -35)
 
 
+def test_circuit_finds_the_onset(worm):
+    assert "12,442, a Hopf" in worm("circuit", "connectome", "--analysis", "onset").out
+
+
 def test_circuit_with_no_stimulus_is_silent(worm):
     result = worm("circuit", "connectome", "--stimulate", "plm=0", "--json").json
     assert (max(result["mode_energy"]), result["period_s"]) == (0, None)
