@@ -42,8 +42,6 @@ def _application() -> typer.Typer:
     )
     application.callback()(_worm)
     for name in COMMANDS:
-        if not importlib.util.find_spec(f"embodied_worm.cli.{name}"):
-            continue
         application.command()(getattr(importlib.import_module(f"embodied_worm.cli.{name}"), name))
     return application
 

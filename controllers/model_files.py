@@ -9,7 +9,7 @@ import tomli_w
 from embodied_worm import assets
 from embodied_worm.body import Body, Medium
 from embodied_worm.controllers.catalogue import COMMANDS, MOTORS
-from embodied_worm.errors import InputError, choose, unknown
+from embodied_worm.errors import InputError, by_known_name, choose, unknown
 from embodied_worm.files import PathLike, write_text
 from embodied_worm.formats.documents import read_document
 from embodied_worm.model import SECTIONS, Model
@@ -28,7 +28,7 @@ def _beside(folder: Path, value: Any) -> Any:
 
 
 def _from_document(document: dict[str, Any], folder: Path) -> Model:
-    tables = {choose("section", n, (*SECTIONS, "origin")): t for n, t in document.items()}
+    tables = by_known_name("section", document, (*SECTIONS, "origin"))
     for name, table in tables.items():
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a section that begins [{name}].")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from embodied_worm.arrays import Array
-from embodied_worm.errors import InputError, choose, unknown
+from embodied_worm.errors import InputError, by_known_name, unknown
 from embodied_worm.files import PathLike
 from embodied_worm.formats.documents import read_document
 from embodied_worm.parameters import Spec
@@ -90,7 +90,7 @@ def _numbers(value: Any, what: str, **specs: Spec) -> Any:
 
 
 def _from_document(name: str, document: dict[str, Any]) -> Arena:
-    given = {choose("key", key, ("posts", "walls", "dish")): v for key, v in document.items()}
+    given = by_known_name("key", document, ("posts", "walls", "dish"))
     posts = tuple(
         _numbers(post, "post", x=_COORDINATE, y=_COORDINATE, radius=_RADIUS)
         for post in _list(given.get("posts", []), "posts must be a list of [x, y, radius]")

@@ -2,7 +2,10 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 
 class InputError(ValueError):
@@ -42,3 +45,13 @@ def choose(what: str, name: str, choices: Iterable[str]) -> str:
         if choice.casefold() == name.strip().casefold():
             return choice
     raise unknown(what, name, choices)
+
+
+def by_known_name(what: str, given: Mapping[str, Item], choices: Iterable[str]) -> dict[str, Item]:
+    """Return `given` with each name spelt as in `choices`."""
+    choices, known = list(choices), {}
+    for name, item in given.items():
+        if (chosen := choose(what, name, choices)) in known:
+            raise InputError(f"{what} {chosen!r} is given twice. Keep one.")
+        known[chosen] = item
+    return known

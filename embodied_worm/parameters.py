@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
 
-from embodied_worm.errors import InputError, choose
+from embodied_worm.errors import InputError, by_known_name, choose
 
 Value = float | int | str
 
@@ -91,6 +91,5 @@ class Parameters:
 
     def updated(self, changes: Mapping[str, object]) -> Self:
         """Return a copy with `changes`, whose names may be in any letter case."""
-        names = self.specs()
-        known: dict[str, Any] = {choose("parameter", n, names): v for n, v in changes.items()}
+        known: dict[str, Any] = by_known_name("parameter", changes, self.specs())
         return dataclasses.replace(self, **known)

@@ -25,6 +25,7 @@ _PAPER = "Bryden and Cohen 2004"
 NOISE_SHARE = 0.2  # the range of the paper's noise, over the target amplitude
 _FRAME, _WINDOW = 0.04, 16.0  # s
 _HOPELESS = 1e-3  # a candidate that scores less with AVB on is not run again
+_NOISY_STARTS = (0.5, 0.0, -0.3)  # rad
 _STILL = 1e-4  # rad
 _GOOD = 0.2
 
@@ -54,15 +55,16 @@ class SegmentProblem(LaneProblem):
                 raise InputError(f"this stage has no body, so {name} cannot be searched in it.")
 
     def _run(
-        self, values: Candidates, avb: float, seed: int | None, dt: float, window: float = _WINDOW
+        self, values: Candidates, avb: float, seed: int | None, dt: float, front: float = START_ANGLE
     ) -> Oscillation:
+        """Run from the paper's start, but with the front segment at the angle `front`."""
         skipped = round(self.SETTLING / _FRAME)
         blocks = angles_without_body(
             values.updated({"motor.noise": NOISE_SHARE * self.targets.amplitude}),
-            np.full(self.SEGMENTS, START_ANGLE),
+            np.array([front, START_ANGLE][: self.SEGMENTS]),
             avb=avb,
             noise_seed=seed,
-            frames=skipped + round(window / _FRAME),
+            frames=skipped + round(_WINDOW / _FRAME),
             steps=round(_FRAME / dt),
             dt=dt,
         )
@@ -88,13 +90,18 @@ class SegmentProblem(LaneProblem):
         return near(moved, self.targets.amplitude / 4)
 
     def _later_trials(self, values: Candidates, seed: int, dt: float) -> Factors:
-        # The noisy run is longer and finer, so that neither its kicks nor the step can be fitted.
-        noisy = self._factors(self._run(values, 1.0, seed, dt / 2, 2 * _WINDOW))
+        # A search would fit any one set of kicks, one start or the step. So the noisy run is made
+        # from several starts at half the step, and each factor counts at its worst.
+        runs = [
+            self._factors(self._run(values, 1.0, seed + number, dt / 2, front))
+            for number, front in enumerate(_NOISY_STARTS)
+        ]
+        noisy = {name: np.min([run[name] for run in runs], axis=0) for name in runs[0]}
         quiet = self._quiet(self._run(values, 0.0, None, dt))
         return named("noisy", noisy) | {"quiet": quiet}
 
     def _seconds(self, candidates: int, hopeful: int) -> float:
-        return (candidates + 2 * hopeful) * (self.SETTLING + _WINDOW) + hopeful * _WINDOW
+        return (candidates + (1 + len(_NOISY_STARTS)) * hopeful) * (self.SETTLING + _WINDOW)
 
     def score(self, candidates: Array) -> Scores:
         values, count, dt = self.candidates(candidates), len(candidates), self.start.motor.time_step
@@ -109,7 +116,7 @@ class SegmentProblem(LaneProblem):
         """Rescore at a quarter of the step, which ends a rhythm that the integrator made."""
         values, dt = Candidates.of(model), model.motor.time_step / 4
         run = self._run(values, 1.0, None, dt)
-        factors = self._factors(run) | self._later_trials(values, 1, dt)
+        factors = self._factors(run) | self._later_trials(values, 100, dt)
         fitness = float(product(factors)[0])
         return Verdict(
             fitness,

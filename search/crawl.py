@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from embodied_worm.controllers.switch import Backward
+from embodied_worm.escape import measure_escape
 from embodied_worm.gait import Gait
 from embodied_worm.model import Model
 from embodied_worm.parameters import Parameters, parameter
@@ -25,7 +27,7 @@ from embodied_worm.search.embodied import (
     verdict,
     wave_factors,
 )
-from embodied_worm.search.escapes import ESCAPE_SECONDS, check_escapes, escape_trial
+from embodied_worm.search.escapes import ESCAPE_SECONDS, escape_runs, escape_trial
 from embodied_worm.search.factors import Factors, at_least, near, product
 from embodied_worm.search.lane_problem import mirrored_option
 from embodied_worm.search.population import Population
@@ -72,16 +74,23 @@ class CrawlProblem(EmbodiedProblem):
     def trials(self) -> Sequence[Trial]:
         speed, period = self.targets.speed, 1 / self.targets.frequency
 
-        def crawl(start: int | None, slack: float, noise_seed: int | None = None) -> Trial:
+        def crawl(slack: float, settling: float = 0.0, noise_seed: int | None = None) -> Trial:
             def trial(population: Population) -> Factors:
-                settling = 0.0 if start is None else 9.0
-                if start is not None:
-                    self.place(population, start)
                 population.change({"motor.noise": _NOISE})  # felt only with a seed
                 blocks = population.run(settling + 9.0, FORWARD, noise_seed)
                 return self._factors(measure_wave(population, blocks, settling), slack)
 
             return trial
+
+        def settle(population: Population) -> Factors:
+            self.place(population, 1)
+            return crawl(1.0, settling=9.0)(population)
+
+        def start(number: int, population: Population) -> Factors:
+            """The first cycles should already look like the last."""
+            self.place(population, number)
+            factors = crawl(3.0, settling=2.0)(population)
+            return {name: np.sqrt(factors[name]) for name in factors if name != "steadiness"}
 
         def backward(population: Population) -> Factors:
             self.place(population, 2)
@@ -90,13 +99,13 @@ class CrawlProblem(EmbodiedProblem):
 
         # Where a reversal begins in the cycle decides how well it goes, so they are spread over it.
         return (
-            crawl(1, 1.0),
-            crawl(None, 2.0, noise_seed=0),
+            settle,
+            crawl(2.0, noise_seed=0),
             *(escape_trial(speed, period * quarter / 4) for quarter in (0, 1)),
-            crawl(None, 3.0),
+            crawl(3.0),
             rest_trial,
-            crawl(0, 3.0),
-            *(escape_trial(speed, period * eighth / 8) for eighth in (0, 1, 3, 6)),
+            *(partial(start, number) for number in (0, 3, 4, 5)),
+            *(escape_trial(speed, period * eighth / 8) for eighth in (1, 3, 6)),
             backward,
         )
 
@@ -115,7 +124,7 @@ class CrawlProblem(EmbodiedProblem):
         gaits += [settled_gait(noisy, engine="compiled", seed=seed) for seed in range(102, 106)]
         gaits += [settled_gait(model, engine="compiled", dt=fine, seed=s) for s in range(106, 122)]
         backward = -as_wave(settled_gait(model, Backward(), engine="compiled", seed=122)).speed
-        escapes = [escape.complete for escape in check_escapes(model, range(200, 240))]
+        escapes = [measure_escape(*run).complete for run in escape_runs(model, range(200, 240), "compiled")]
         speed, share = self.targets.speed, float(np.mean(escapes))
         factors = min((self._factors(as_wave(gait)) for gait in gaits), key=product) | {
             "backward": at_least(backward, speed, speed / 3),

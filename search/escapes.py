@@ -1,6 +1,5 @@
 """The trial that tunes reversals and omega turns, and its check with the real touch circuit."""
 
-import dataclasses
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from embodied_worm import escape
 from embodied_worm.arrays import Array
 from embodied_worm.circuits import Drive
-from embodied_worm.controllers.touch import TouchParameters
-from embodied_worm.escape import Escape, measure_escape
+from embodied_worm.controllers.running import with_command
 from embodied_worm.model import Model
 from embodied_worm.physics import chain
 from embodied_worm.search.embodied import BACKWARD, FORWARD, Trial
@@ -17,10 +15,11 @@ from embodied_worm.search.factors import Factors, at_least, near
 from embodied_worm.search.population import Population
 from embodied_worm.search.waves import gathered, travel
 from embodied_worm.simulation import Simulation
+from embodied_worm.track import Track
 
 _PAUSE, _BACKING = 0.12, 3.2  # s: how the touch circuit answers a head touch
 _TURNING = 10.0  # s
-ESCAPE_SECONDS = 35.0  # simulated for each check
+ESCAPE_SECONDS = 38.0  # simulated for each check
 
 
 def _centroids(frames: Array) -> Array:
@@ -62,13 +61,12 @@ def escape_trial(speed: float, delay: float) -> Trial:
     return trial
 
 
-def check_escapes(model: Model, seeds: Iterable[int], engine: str = "compiled") -> list[Escape]:
-    """Touch the head of a crawling worm once for each seed."""
-    found = []
+def escape_runs(model: Model, seeds: Iterable[int], engine: str) -> list[tuple[Track, float]]:
+    """Touch the head of a crawling worm once for each seed. Return the tracks and the times."""
+    runs, touchy = [], with_command(model, "touch")
     for seed in seeds:
-        touched = dataclasses.replace(model, command=TouchParameters())
-        simulation = Simulation(touched, engine=engine, seed=seed)
-        time = ESCAPE_SECONDS - 17 + np.random.default_rng(seed).uniform(-1.25, 1.25)
+        simulation = Simulation(touchy, engine=engine, seed=seed)
+        time = ESCAPE_SECONDS / 2 + np.random.default_rng(seed).uniform(-1.25, 1.25)
         simulation.touch("head", at=time)
-        found.append(measure_escape(simulation.run(ESCAPE_SECONDS, traces=False), time))
-    return found
+        runs.append((simulation.run(ESCAPE_SECONDS, traces=False), time))
+    return runs

@@ -13,6 +13,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
+SAMPLES = Path(__file__).parent / "samples"
 
 
 @pytest.fixture(scope="session")

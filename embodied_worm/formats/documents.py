@@ -1,5 +1,6 @@
-"""Versioned TOML files, such as models and arenas."""
+"""Versioned TOML files, such as models and arenas, however a text editor has saved them."""
 
+import re
 import tomllib
 from typing import Any
 
@@ -7,17 +8,36 @@ from embodied_worm.errors import InputError
 from embodied_worm.files import PathLike
 from embodied_worm.formats.text import read_text
 
+_TITLE = re.compile(r"\A\s*[^=\[\n#]+(?=\n)")
+# Not 1,000, which may as well be a thousand.
+_DECIMAL_COMMA = re.compile(r"(=\s*[-+]?(?![1-9]\d{0,2},\d{3}\s*$)\d+),(\d+(e[-+]?\d+)?\s*)$", re.I)
+_TYPESET = str.maketrans({"“": '"', "”": '"', "„": '"', "\u00a0": " ", "−": "-"})
+
+
+def _mended(text: str) -> str:
+    """Undo what people and word processors do to TOML, keeping the lines' numbers."""
+    lines = _TITLE.sub(lambda title: "\n" * title[0].count("\n"), text).split("\n")
+    return "\n".join(_DECIMAL_COMMA.sub(r"\1.\2", line.translate(_TYPESET)) for line in lines)
+
+
+def _parse(text: str, path: PathLike, what: str) -> dict[str, Any]:
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text := _mended(text))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = f" in {text.splitlines()[int(place[1]) - 1].strip()[:60]!r}" if place else ""
+        raise InputError(
+            f"{path} is not a TOML {what} file: {error}{line}. Write each line as name = value,"
+            " with a decimal point in numbers and quotes around text."
+        ) from None
+
 
 def read_document(path: PathLike, what: str, newest_format: int) -> dict[str, Any]:
     """Return a TOML file's contents without its `format`, which must be one that we know."""
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not a TOML {what} file: {error}. Write each line as name = value, with"
-            " a decimal point in numbers and straight quotes around text."
-        ) from None
+    document = _parse("\n".join(read_text(path).splitlines()) + "\n", path, what)
     keys = [key for key in document if key.casefold() == "format"]
     if not keys:
         raise InputError(f"{path} is no {what} file: it lacks the line format = {newest_format}.")

@@ -85,7 +85,7 @@ def centreline(state: Array, link_length: float) -> Array:
 
 @kernel
 def first_unsound(states: Array) -> int:
-    """Return the first frame with a joint folded right back or not a number, or else their count."""
+    """Return the first frame with a joint folded right back or NaN, or else their count."""
     for frame in range(len(states)):
         for j in range(states.shape[2] - 1):
             if not abs(states[frame, ANGLE, j + 1] - states[frame, ANGLE, j]) < np.pi:
