@@ -119,6 +119,18 @@ def test_trouble_is_flagged_and_never_a_short_worm(traced, case):
         _ = tracing.track
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_two_worms_thrown_together_never_pass_as_one(traced, seed):
+    random = np.random.default_rng(seed)
+    lines = [
+        crawler(80, CENTRE + random.uniform(-22, 22, 2), *random.uniform(0, 6.3, 2)) for _ in "ab"
+    ]
+    tracing = traced(picture(0.6 * np.maximum(*(coverage(line, SIZE) for line in lines))))
+    assert tracing.worms or tracing.flagged
+    for worm in tracing.worms:
+        assert min(error(worm.points_px[0], line) for line in lines) < 0.04
+
+
 def test_a_gut_is_not_passed_when_the_body_runs_out_of_the_picture(traced):
     tracing = traced(picture(0.17 * BODY + 0.55 * GUT)[:, : int(LINE[4, 0])])
     assert not tracing.worms

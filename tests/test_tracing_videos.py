@@ -97,6 +97,18 @@ def test_a_worm_that_half_fades_is_flagged(tmp_path):
     assert trace(stack(tmp_path / "a.tif", frames)).worm.flag_counts == {"half-detected": 1}
 
 
+def test_a_worm_that_starts_half_hidden_is_not_taken_at_that_length(tmp_path):
+    shown = np.minimum(0.6 + 0.04 * np.arange(40), 1)
+    frames = [picture(0.6 * coverage(forward(n), SIZE, span=(0, s))) for n, s in enumerate(shown)]
+    worm = trace(stack(tmp_path / "a.tif", frames)).worm
+    assert worm.traced[10:].all()
+    assert set(worm.flags[:5]) == {"half-detected"}
+
+
+def test_a_short_reversal_alone_leaves_the_head_in_doubt(tmp_path):
+    assert not trace(stack(tmp_path / "a.tif", crawl()[:25][::-1])).worm.head_is_sure
+
+
 def test_a_worm_that_crawls_in_late_is_traced_from_when_it_is_whole(tmp_path):
     lines = [forward(3 * n - 90) for n in range(45)]
     (worm,) = trace(stack(tmp_path / "a.tif", film([line] for line in lines))).worms
@@ -106,16 +118,17 @@ def test_a_worm_that_crawls_in_late_is_traced_from_when_it_is_whole(tmp_path):
     assert "cut off" in worm.flag_counts
 
 
-def test_two_worms_keep_their_numbers_after_touching(tmp_path):
+def test_two_worms_are_flagged_while_they_touch_and_picked_up_after(tmp_path):
     apart = 22 - 21 * np.sin(np.linspace(0, np.pi, 40))
     lines = [[forward(n, 48 - gap), forward(n + 7, 48 + gap)] for n, gap in enumerate(apart)]
     worms = trace(stack(tmp_path / "a.tif", film(lines))).worms
     assert len(worms) == 2
     for worm in worms:
-        which = int(worm.points_px[0, 24, 1] > 48)
-        assert worm.traced[[0, -1]].all()
-        assert set(worm.flag_counts) == {"touching"}
-        assert_head_first(worm, [pair[which] for pair in lines])
+        assert worm.traced[:10].all() and worm.traced[-10:].all()
+        assert worm.flags[20] == "touching"
+        for row in np.flatnonzero(worm.traced):
+            assert min(np.hypot(*(worm.points_px[row] - line).T).mean() for line in lines[row]) < 3
+    assert abs(worms[0].centres_px[-1, 1] - worms[1].centres_px[-1, 1]) > 40
 
 
 def test_a_live_worm_ranks_above_a_darker_fibre(tmp_path):
@@ -129,7 +142,7 @@ def test_a_following_camera_is_taken_out_or_owned_up_to(tmp_path, roughness):
     plate = roughness * texture((96, 320), 1.2)
     frames = [
         picture(
-            plate[:, 2 * n : 2 * n + 160] + 0.6 * coverage(forward(n) + (35 - STEP * n, 0), SIZE),
+            plate[:, 2 * n : 2 * n + 160] + 0.6 * coverage(forward(n) - (STEP * n - 35, 0), SIZE),
             seed=n,
         )
         for n in range(60)
@@ -214,6 +227,13 @@ def test_a_truncated_film_gives_the_frames_it_has(tmp_path, name):
     with pytest.warns(WormWarning, match="truncated"):
         tracing = trace(path)
     assert 10 <= tracing.traced_frames <= len(tracing.times) < 22
+
+
+def test_one_channel_of_a_hyperstack_is_traced(tmp_path):
+    pairs = [[frame, 0 * frame] for frame in crawl()[:4]]
+    path = stack(tmp_path / "a.tif", pairs, imagej=True, metadata={"axes": "TCYX"})
+    with pytest.warns(WormWarning, match="2 channels"):
+        assert trace(path).worm.traced.tolist() == [True] * 4
 
 
 def test_an_mp4_cut_before_its_index_says_so(tmp_path):

@@ -87,7 +87,7 @@ class Blob:
         least = min(2.5 * self._clutter, self._level)
         levels = np.maximum(0.5 * sample(body, line[[0, -1]]), least)
         line = centreline.smooth(centreline.extend(body, line, levels, width), 1)
-        branches = pixels_of(skeleton & (depth > 0.25 * width))[::2] + self._offset
+        branches = pixels_of(skeleton & (depth > 0.15 * width)) + self._offset
         return self._measure(body, line, width, branches)
 
     def _measure(self, body: Array, line: Array, width: float, branches: Array) -> Shape | None:
@@ -117,8 +117,8 @@ class Blob:
         if is_open.all() or (max(gaps[0], gaps[-1]) < 2 * width and _is_arc(line)):
             return None
 
-        # The very tip may touch the edge of a tight crop.
-        flag = CUT_OFF if (widths[gaps < 1] > 0.55 * width).any() else ""
+        is_cut = min(gaps.min() + 0.7 * width, gaps[0], gaps[-1]) < width and self._leaves(width)
+        flag = CUT_OFF if is_cut else ""
         if flag and is_folded:
             return None
         flag = flag or (COILED if is_folded else self._fault(line, widths, width, length, branches))
@@ -150,11 +150,16 @@ class Blob:
         x, y = points.real, points.imag
         return np.minimum(np.minimum(x, width - 1 - x), np.minimum(y, height - 1 - y))
 
+    def _leaves(self, width: float) -> bool:
+        """Tell whether more than a tip, as in a tight crop, reaches the edge of the view."""
+        return bool((self._edge_gaps(pixels_of(self._mask) + self._offset) < 1).sum() > 0.6 * width)
+
     def _fault(
         self, line: Array, widths: Array, width: float, length: float, branches: Array
     ) -> str:
         """Return the reason why `line` is not one whole worm, if there is one."""
-        if abs(branches[:, None] - line).min(axis=1).max() > 1.5 * width + 1:
+        # More of the skeleton lies off the line than an egg against the body would put there.
+        if (abs(branches[:, None] - line).min(axis=1) > 0.7 * width).sum() > 0.75 * width:
             return TOUCHING
         # A bulge no longer than the body is wide is an egg or a speck.
         span = 2 * round(0.9 * width * POINTS / length) + 1
@@ -179,8 +184,8 @@ class Blob:
         radii = depth[skeleton]
         width = 2 * quantile(radii, 0.55)
         slenderness = self._area / width**2
-        even = quantile(radii, 0.9) < 0.9 * width and quantile(radii, 0.25) > 0.28 * width
-        if not (even and width <= WIDEST and (5.5 if has_loop else 13) < slenderness < 150):
+        even = quantile(radii, 0.9) < 0.9 * width and quantile(radii, 0.25) > 0.22 * width
+        if not (even and width <= WIDEST and (5 if has_loop else 13) < slenderness < 150):
             return None
         ends = skeleton & (ndimage.uniform_filter(skeleton * 9.0, 3) < 2.5)
         tips = np.count_nonzero(depth[ends] < 0.35 * width)
@@ -192,7 +197,6 @@ class Blob:
     def located(self, flag: str, width: float) -> Shape:
         """Return the blob as a flagged worm, with points spread over it."""
         points = pixels_of(skeletonize(self._mask)) + self._offset
-        at_edge = self._edge_gaps(pixels_of(self._mask) + self._offset) < 1
         points = points[np.linspace(0, len(points) - 1, POINTS).astype(int)]
         height = min(
             quantile(sample(self._contrast, points), 0.25) - self._floor,
@@ -201,7 +205,7 @@ class Blob:
         factor = self._view.look.factor
         return Shape(
             points=self._view.to_frame(points + self._corner),
-            flag=CUT_OFF if at_edge.sum() > width / 2 else flag,
+            flag=CUT_OFF if self._leaves(width) else flag,
             length=self._area / width * factor,
             width=width * factor,
             area=self._area * factor**2,
@@ -236,4 +240,4 @@ def _likeness(line: Array, widths: Array, width: float, length: float) -> float:
     roughness = quantile(abs(widths[_BODY] - _CUBIC_FIT @ widths[_BODY]), 0.7) / width
     is_straight = abs(line[-4] - line[3]) > 0.995 * length * (POINTS - 7) / (POINTS - 1)
     is_bar = is_straight and min(widths[4], widths[-5]) > 0.92 * width
-    return (0.15 if is_bar else 1) / (1 + (roughness / 0.09) ** 3)
+    return (0.25 if is_bar else 1) / (1 + (roughness / 0.09) ** 3)

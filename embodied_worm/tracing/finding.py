@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from embodied_worm.arrays import Array
+from embodied_worm.progress import Progress
 from embodied_worm.tracing.blobs import Blob
 from embodied_worm.tracing.contrast import (
     WIDEST,
@@ -21,7 +22,7 @@ from embodied_worm.tracing.contrast import (
     make_view,
     quantile,
 )
-from embodied_worm.tracing.shapes import TOUCHING, Shape
+from embodied_worm.tracing.shapes import COILED, TOUCHING, Shape
 
 RUNG = 0.75  # each threshold over the one above
 NEIGHBOURS = np.ones((3, 3), bool)
@@ -64,8 +65,14 @@ def _stable_blobs(view: View, lowest: float) -> Iterator[Blob]:
 
 
 def _outlines(frame: Array, looks: Iterable[Look], lowest: float = 0.0) -> list[Shape]:
-    views = (view for look in looks for view in _views(frame, look))
-    shapes = (blob.judge() for view in views for blob in _stable_blobs(view, lowest))
+    shapes: list[Shape | None] = []
+    with Progress("Searching", None, "megapixels") as progress:
+        done = 0.0
+        for view in (view for look in looks for view in _views(frame, look)):
+            shapes += [blob.judge() for blob in _stable_blobs(view, lowest)]
+            done += view.light.size / 1e6
+            if frame.size > _TILE**2:
+                progress.update(done)
     return [s for s in shapes if s and s.length >= _SHORTEST and s.likeness > 0.1]
 
 
@@ -73,6 +80,33 @@ def _at_every_scale(frame: Array, lighting: Lighting) -> list[Shape]:
     doublings = int(np.log2(max(1, max(frame.shape) / _SHORTEST)))
     shapes = _outlines(frame, (Look(lighting, 2**count) for count in range(doublings + 1)))
     return [s for s in shapes if s.look.factor == 1 or s.width >= 4.5 * s.look.factor]
+
+
+def _may_extend(shape: Shape, plain: Shape) -> bool:
+    """Tell whether what `shape` adds to the plainest outline can be pale parts of the same body."""
+    if shape.length < 1.03 * plain.length:
+        return True
+    # Too coarse a view merges the worm with eggs near its tips.
+    if shape.look.factor > max(plain.look.factor, 2 * shape.width / WIDEST):
+        return False
+    if (
+        np.hypot(*(plain.points[[0, -1], None] - shape.points).T).min(axis=0).max()
+        > plain.width / 2 + shape.length / 96
+    ):
+        return False
+    # A clear body is pale at both ends, or has a pale, broad head. A track trails from one end.
+    shades, widths = shape.shades / shape.shades.max(), shape.widths / shape.width
+    faint, strong = sorted((slice(2, 6), slice(-6, -2)), key=lambda end: shades[end].mean())
+    for inward in (shades[1:10], shades[-2:-11:-1]):
+        if (inward < 0.65 * np.maximum.accumulate(inward)).any():  # a gap, then something else
+            return False
+    is_head = shades[faint].min() > 0.22 and widths[faint].min() > 0.55
+    return shape.length < 1.8 * plain.length and (is_head or shades[strong].mean() < 0.55)
+
+
+def _is_blurred(shape: Shape, tangle: Shape) -> bool:
+    is_sharper = tangle.width < 0.95 * shape.width and tangle.height > 0.7 * shape.height
+    return is_sharper and tangle.length > 0.95 * shape.length
 
 
 def _best_reading(group: list[Shape]) -> Shape | None:
@@ -84,27 +118,21 @@ def _best_reading(group: list[Shape]) -> Shape | None:
     }
     # A faint object has to hold its shape over more rungs than a stark one.
     confirmed = [s for s in whole if len(support[s]) >= (2 if s.salience > 7 else 3)]
-    if not any(shape.salience > 5 for shape in confirmed):
-        confirmed = []
-    if not confirmed:
-        flagged = [shape for shape in group if shape.flag and shape.salience > 7]
+    # Blur rounds two worms, or a coil, into one: believe the cuts near half height instead.
+    tangles = [
+        s for s in group if s.flag in (COILED, TOUCHING) and 0.2 < s.threshold / s.height < 0.65
+    ]
+    confirmed = [s for s in confirmed if sum(_is_blurred(s, other) for other in tangles) < 2]
+    if not confirmed or np.median([shape.salience for shape in confirmed]) < 5:
+        flagged = [shape for shape in group if shape.flag and shape.salience > 9]
         return max(flagged, key=lambda shape: shape.merit) if flagged and len(group) > 1 else None
     # The longest, so that a dark gut is not taken for the pale body around it.
     plainest = max(confirmed, key=lambda shape: shape.merit)
-    rivals = [
-        shape
-        for shape in confirmed
-        if shape.length < 1.8 * plainest.length
-        # Too coarse a view merges the worm with eggs near its tips.
-        and (
-            shape.look.factor <= plainest.look.factor
-            or shape.width > WIDEST / 2 * shape.look.factor
-        )
-    ]
-    longest = max(rivals, key=lambda shape: shape.length)
-    alike = [shape for shape in support[longest] if shape.length > 0.97 * longest.length]
+    longest = max((s for s in confirmed if _may_extend(s, plainest)), key=lambda s: s.length)
+    alike = [shape for shape in support[longest] if abs(shape.length / longest.length - 1) < 0.03]
     best = max(alike, key=lambda shape: shape.sharpness / shape.look.factor**0.5)
-    return replace(best, likeness=plainest.likeness, height=plainest.height)
+    flag = COILED if plainest.likeness < 0.2 else ""  # too lumpy for a body lying free
+    return replace(best, flag=flag, likeness=plainest.likeness, height=plainest.height)
 
 
 def _objects(outlines: list[Shape]) -> list[Shape]:
@@ -121,6 +149,12 @@ def _objects(outlines: list[Shape]) -> list[Shape]:
     return sorted(found, key=lambda shape: -shape.merit)
 
 
+def _is_unmasked(shape: Shape, best: Shape) -> bool:
+    if shape.flag or not shape.overlaps(best):
+        return not shape.flag and shape.merit > best.merit
+    return bool(best.flag) or best.width > 1.6 * shape.width
+
+
 def _in_any_lighting(frame: Array) -> list[Shape]:
     found = _objects(_at_every_scale(frame, Lighting.DARK) + _at_every_scale(frame, Lighting.LIGHT))
     best = found[0] if found else None
@@ -128,8 +162,7 @@ def _in_any_lighting(frame: Array) -> list[Shape]:
     is_doubtful = not best or best.flag or best.length < 7.5 * best.width
     if is_doubtful and blacked_out(frame[::4, ::4]).mean() > 0.3:
         masked = _objects(_at_every_scale(frame, Lighting.MASKED))
-        inside = (not s.flag and (s.overlaps(best) or s.merit > best.merit) for s in masked if best)
-        if masked and (not best or any(inside)):
+        if masked and (not best or any(_is_unmasked(shape, best) for shape in masked)):
             return masked
     # In relief, a stretch of one flank can pass for a short worm.
     if not best or best.is_embossed:

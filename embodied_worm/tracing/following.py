@@ -13,7 +13,6 @@ from embodied_worm.tracing.contrast import View, make_view, quantile
 from embodied_worm.tracing.finding import NEIGHBOURS, RUNG, find_worms
 from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Shape, shape_distances
 
-LENGTH_TOLERANCE = 0.14  # a worm stretches and shortens by less than this
 _USUAL_LENGTH = 0.07  # a length this close to the usual one needs no second look
 _SEARCH_INTERVAL = 64  # frames, at most, between searches for newcomers
 _KEPT_BYTES = 32e6  # of recent frames, through which a newcomer is followed backwards
@@ -178,12 +177,9 @@ class Population:
         ranked = sorted(present, key=claim)
         for follower in ranked:
             shape = seen[follower]
-            if shape and not shape.flag:
-                rivals = [other for other in ranked if (s := seen[other]) and s.overlaps(shape)]
-                most = 1.4 if len(rivals) == 1 else 1.15
-                if not follower.model.flag and shape.area > most * max(
-                    r.model.area for r in rivals
-                ):
+            rivals = [each for each in ranked if shape and (s := seen[each]) and s.overlaps(shape)]
+            if shape and not shape.flag and len(rivals) > 1:
+                if shape.area > 1.15 * max(rival.model.area for rival in rivals):
                     shape = replace(shape, flag=TOUCHING)
                 elif rivals[0] is not follower:
                     shape = None

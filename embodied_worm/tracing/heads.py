@@ -23,7 +23,7 @@ def turn(sightings: Array, which: Array) -> None:
 def _chain(sightings: Array, rows: Array) -> tuple[list[slice], Array]:
     """Turn each frame to agree with the one before.
 
-    Return the runs in which that is sure, and the evidence for it before each run and after the last.
+    Return the runs in which that is sure, and the evidence for it at each run's two ends.
     """
     same, turned = shape_distances(sightings["points"][1:], sightings["points"][:-1])
     turn(sightings, np.cumsum(np.r_[0, turned < same]) % 2 == 1)
@@ -68,8 +68,8 @@ def _asymmetry(sightings: Array) -> Array:
     return (profiles - profiles[:, ::-1])[:, :8]
 
 
-def orient(sightings: Array, rows: Array) -> float:
-    """Turn `sightings` head first, in place. Return the evidence: under 1 is a guess."""
+def orient(sightings: Array, rows: Array) -> bool:
+    """Turn `sightings` head first, in place. Tell whether that is more than a guess."""
     runs, links = _chain(sightings, rows)
     looks = np.array([_asymmetry(sightings[run]) for run in runs])
     sizes = np.array([run.stop - run.start for run in runs])
@@ -85,6 +85,9 @@ def orient(sightings: Array, rows: Array) -> float:
         evidence += links[run] * signs[run - 1] + links[run + 1] * signs[(run + 1) % len(runs)]
         signs[run] = 1 if evidence >= 0 else -1
         known += signs[run] * sizes[run] * looks[run]
-    total = signs @ motion + np.average(signs * blunter, weights=sizes)
+    by_outline = np.average(signs * blunter, weights=sizes)
+    total = signs @ motion + by_outline
     turn(sightings, np.repeat(signs * (1 if total >= 0 else -1) < 0, sizes))
-    return abs(float(total))
+    # A few waves toward the blunt end may be one reversal.
+    waves = sum(abs(wave_travel(sightings["points"][run]).sum()) for run in runs)
+    return bool(abs(total) > 1 and (total * by_outline > 0 or waves > 4))

@@ -1,5 +1,6 @@
 """Decoding one image file, of one page or many, into grey frames."""
 
+import itertools
 import json
 import logging
 import math
@@ -13,7 +14,7 @@ import tifffile
 from PIL import Image, ImageOps, ImageSequence
 
 from embodied_worm.arrays import Array
-from embodied_worm.errors import InputError
+from embodied_worm.errors import InputError, warn
 
 MAX_PIXELS = 100_000_000
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -97,6 +98,7 @@ class Picture:
     def __init__(self, file: IO[bytes], name: str) -> None:
         self._name = name
         self._tiff: Any = None
+        self._channels = 1  # pages that show the same moment
         self.fps: float | None = None
         with _decoding(name):
             is_tiff = file.read(4) in _TIFF_MARKS
@@ -118,6 +120,7 @@ class Picture:
         first = tiff.pages.first
         _check_size(self._name, first.imagewidth, first.imagelength * first.imagedepth)
         imagej = tiff.imagej_metadata or {}
+        self._channels = max(int(imagej.get("channels", 1)), 1) if first.ndim == 2 else 1
         if imagej.get("finterval", 0) > 0 and imagej.get("tunit", "s") in ("s", "sec"):
             self.fps = 1 / imagej["finterval"]
         if first.compression not in (1, 8, 32946) or first.photometric > 2:
@@ -187,6 +190,9 @@ class Picture:
 
     def frames(self) -> Iterator[Array]:
         pages = self._pillow_pages() if self._tiff is None else self._tiff_pages()
+        if self._channels > 1:
+            warn(f"{self._name} has {self._channels} channels. Tracing the first.")
+        pages = itertools.islice(pages, 0, None, self._channels)
         while True:
             with _decoding(self._name):
                 pixels = next(pages, None)

@@ -15,18 +15,14 @@ from embodied_worm.progress import Progress
 from embodied_worm.tracing import heads
 from embodied_worm.tracing.camera import Camera
 from embodied_worm.tracing.centreline import POINTS
-from embodied_worm.tracing.following import (
-    LENGTH_TOLERANCE,
-    SIGHTING,
-    Follower,
-    Population,
-)
+from embodied_worm.tracing.following import SIGHTING, Follower, Population
 from embodied_worm.tracing.footage import Footage, open_footage
 from embodied_worm.tracing.result import TracedWorm, Tracing
 from embodied_worm.tracing.shapes import NOT_FOUND, PARTIAL, TOUCHING
 from embodied_worm.track import Track
 
 HEAD_CHOICES = ("auto", "flip", *heads.SIDES)
+_STRETCH = 0.14  # a worm stretches and shortens by less than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,14 +151,18 @@ def _ranked(followers: list[Follower], frames: int) -> list[Follower]:
     return [ranked[0], *others]
 
 
-def _check_lengths(lengths: Array, flags: Array) -> None:
-    """Flag the frames whose centreline is too short or too long to be this worm's."""
+def _check_sizes(sightings: Array, flags: Array) -> None:
+    """Flag the frames whose outline is too short, too long or too wide to be this worm's."""
     whole = np.flatnonzero(flags == "")
-    if len(whole) >= 3:
-        # Over many frames rather than all, because larvae grow.
-        usual = ndimage.median_filter(lengths[whole], min(len(whole), 1001) | 1, mode="mirror")
-        flags[whole[lengths[whole] < (1 - LENGTH_TOLERANCE) * usual]] = PARTIAL
-        flags[whole[lengths[whole] > (1 + LENGTH_TOLERANCE) * usual]] = TOUCHING
+    if len(whole) < 3:
+        return
+    span = min(len(whole), 1001) | 1  # many frames rather than all, because larvae grow
+    length, width = (
+        sizes / ndimage.median_filter(sizes, span, mode="mirror")
+        for sizes in (sightings["length"][whole], sightings["width"][whole])
+    )
+    flags[whole[length < 1 - _STRETCH]] = PARTIAL
+    flags[whole[(length > 1 + _STRETCH) | (width > 1.6)]] = TOUCHING
 
 
 def _why_no_speed(points: Array, recording: _Recording) -> str:
@@ -182,7 +182,7 @@ def _finish(follower: Follower, name: str, recording: _Recording, head: str) -> 
     rows = np.array(sorted(row for row in follower.flags if row < frames))
     sightings = np.frombuffer(bytearray().join(follower.sightings[row] for row in rows), SIGHTING)
     seen_flags = np.array([follower.flags[row] for row in rows], object)
-    _check_lengths(sightings["length"], seen_flags)
+    _check_sizes(sightings, seen_flags)
     flags = np.full(frames, NOT_FOUND, object)
     flags[rows] = seen_flags
     centres, points = np.full((frames, 2), np.nan), np.full((frames, POINTS, 2), np.nan)
@@ -190,10 +190,10 @@ def _finish(follower: Follower, name: str, recording: _Recording, head: str) -> 
 
     rows, sightings = rows[seen_flags == ""], sightings[seen_flags == ""]
     length = width = math.nan
-    evidence = 0.0
+    is_sure = head != "auto"
     metadata: dict[str, object] = {"source": recording.name}
     if len(rows):
-        evidence = heads.orient(sightings, rows)
+        is_sure |= heads.orient(sightings, rows)
         lines = sightings["points"]
         wrong_side = np.dot(lines[0, 0] - lines[0, -1], heads.SIDES.get(head, (0, 0))) < 0
         points[rows] = lines[:, ::-1] if head == "flip" or wrong_side else lines
@@ -201,7 +201,7 @@ def _finish(follower: Follower, name: str, recording: _Recording, head: str) -> 
         if reason := _why_no_speed(points[rows], recording):
             metadata["speed_unknown"] = reason
 
-    is_sure = metadata["head_known"] = evidence > 1 or head != "auto"
+    metadata["head_known"] = is_sure
 
     on_plate = points if recording.camera is None else points + recording.camera[:, None]
     track = Track(
