@@ -93,8 +93,8 @@ def headway(track: Track) -> Array:
 
 
 def backing(command: str, engine: str, stimulus: str, ablate: str) -> float:
-    track = simulate(seconds=16, engine=engine, command=command, stimuli=[stimulus], ablate=ablate)
-    travelled = headway(track.between(4)).cumsum()
+    track = simulate(seconds=26, engine=engine, command=command, stimuli=[stimulus], ablate=ablate)
+    travelled = headway(track.between(14)).cumsum()
     return float((np.maximum.accumulate(travelled) - travelled).max())
 
 
@@ -111,7 +111,7 @@ def body() -> None:
     cases = [("head", ""), ("tail", ""), ("head", "ALM,AVM"), ("tap", ""), ("tap", "PLM")]
     runs = [(command, engine) for command in ("touch", "tap") for engine in ("pymunk", "compiled")]
     print_table(
-        [(at, gone, *(backing(*run, f"{at}@5", gone) for run in runs)) for at, gone in cases],
+        [(at, gone, *(backing(*run, f"{at}@15", gone) for run in runs)) for at, gone in cases],
         ("lengths backed after", "without", *(", ".join(run) for run in runs)),
     )
     rows = []

@@ -88,7 +88,7 @@ class TouchParameters(CommandParameters):
     theta_extra: float = _threshold(0.0, "the extra class", "ours")
     update_seconds: float = parameter(0.02, "s", 0.001, 1, "in a body: time between updates")
     reversal_seconds: float = parameter(
-        3.0, "s", 0, 60, "in a body: how long backing outlasts the backward pool"
+        3.0, "s", 0, 60, "in a body: how long ALM and AVM stay on after a touch"
     )
 
     def __post_init__(self) -> None:
@@ -155,23 +155,21 @@ def _successors(
 class _Window:
     """The last ten states and the sensors, with what they mean and what has followed them."""
 
-    __slots__ = ("drive", "following", "shares", "states")
+    __slots__ = ("drive", "following", "sensors", "shares", "states")
 
     def __init__(self, states: tuple[int, ...], sensors: list[str], count: int) -> None:
         history = bits(states, count)
-        self.states = states
+        self.states, self.sensors = states, sensors
         self.shares = np.array([*(sensor in sensors for sensor in SENSORS), *history.mean(axis=0)])
         self.drive = _DRIVES[movement(history)]
         self.following: dict[Touch, _Window] = {}
 
 
 class TouchCircuit(CommandCircuit):
-    """The circuit kept running. It soon cycles, so each window is worked out only once."""
+    """The circuit in a body. It soon cycles, so each window is worked out only once."""
 
     voltage_unit = "share on"
-    imposed = (
-        "Our addition: the update rate, and a timer that keeps the worm backing after a touch."
-    )
+    imposed = "Our addition: the update rate, and a timer that keeps ALM and AVM on after a touch."
     typical_stimulus = 200.0  # above the highest threshold
     _window: _Window
 
@@ -179,7 +177,7 @@ class TouchCircuit(CommandCircuit):
         self._parameters = parameters
         self.cells = parameters.wiring.nodes
         self._until_update = parameters.update_seconds / 2  # clear of rounding at frame ends
-        self._backing_for = 0.0
+        self._lingering = 0.0  # s for which a head touch is still felt
         self._begun = False
         self._forget()
 
@@ -193,18 +191,17 @@ class TouchCircuit(CommandCircuit):
 
     def step(self, dt: float, touch: Touch) -> Drive:
         self._begun = True
+        if touch.head and not self.ablated.issuperset(STIMULI["head"]):
+            self._lingering = self._parameters.reversal_seconds
+        elif touch.tail and "PLM" not in self.ablated:
+            self._lingering = 0.0  # a worm that backs into something goes forward again
+        elif self._lingering > 0:
+            self._lingering, touch = self._lingering - dt, Touch(head=True)
         window, until_update = self._window, self._until_update - dt
         while until_update <= 0:
             window = window.following.get(touch) or self._follow(window, touch)
             until_update += self._parameters.update_seconds
         self._window, self._until_update = window, until_update
-        if window.drive.backward:
-            self._backing_for = self._parameters.reversal_seconds
-        elif self._backing_for > 0:
-            # A worm that backs into something goes forward again at once.
-            cut_short = touch.tail and window.drive.forward and "PLM" not in self.ablated
-            self._backing_for = 0.0 if cut_short else self._backing_for - dt
-            return _DRIVES["backward"]
         return window.drive
 
     def voltages(self) -> Array:
@@ -229,7 +226,7 @@ class TouchCircuit(CommandCircuit):
         self._currents = {**self.stimulated, **silenced}
         self._successors: dict[Touch, list[int]] = {}
         self._windows: dict[tuple[tuple[int, ...], Touch], _Window] = {}
-        states = self._window.states if self._begun else (0,) * WINDOW
+        states = (*self._window.states[1:], 0) if self._begun else (0,) * WINDOW
         self._window = self._find(states, Touch())
         for _ in range(0 if self._begun else 2 * WINDOW):  # a run starts in the resting rhythm
             self._window = self._follow(self._window, Touch())
@@ -245,6 +242,9 @@ class TouchCircuit(CommandCircuit):
         if touch not in self._successors:
             p, removed = self._parameters, self.ablated - set(SENSORS)
             self._successors[touch] = _successors(p, _touched(touch), removed, self._currents)
-        state = self._successors[touch][window.states[-1]]
+        # A change at the sensors starts a new trial from rest, as in the paper. The circuit has
+        # several rhythms for one input, and would otherwise sometimes fall into a useless one.
+        same = window.sensors == _active_sensors(_touched(touch), self._currents)
+        state = self._successors[touch][window.states[-1] if same else 0]
         window.following[touch] = self._find((*window.states[1:], state), touch)
         return window.following[touch]

@@ -40,7 +40,7 @@ class TouchTargets(Parameters):
         0, "", 0, 10**9, "thresholds to draw for each set of signs, to check the exact method"
     )
     smallest: float = parameter(
-        1e-12, "", 0, 1e-3, "the exact method follows no box of thresholds less likely than this"
+        1e-14, "", 0, 1e-3, "the exact method follows no box of thresholds less likely than this"
     )
 
 

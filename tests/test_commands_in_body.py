@@ -17,9 +17,9 @@ def travelled(track):
 def response(command, where, ablate="", engine="compiled"):
     """Return the longest reversal, and the headway of the last two seconds, in body lengths."""
     track = simulate(
-        seconds=16, engine=engine, command=command, stimuli=[f"{where}@5"], ablate=ablate
+        seconds=26, engine=engine, command=command, stimuli=[f"{where}@15"], ablate=ablate
     )
-    path = travelled(track.between(4)) / np.hypot(*np.diff(track.points[0], axis=0).T).sum()
+    path = travelled(track.between(14)) / np.hypot(*np.diff(track.points[0], axis=0).T).sum()
     return (np.maximum.accumulate(path) - path).max(), path[-1] - path[-50]
 
 

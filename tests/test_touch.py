@@ -95,6 +95,15 @@ def test_a_head_touch_backs_for_three_seconds_unless_the_tail_is_touched(lead_in
     assert drives(circuit, Touch(tail=True), 7)[-1] == FORWARD
 
 
+@given(st.lists(st.builds(Touch, st.booleans(), st.booleans()), max_size=12), st.booleans())
+def test_the_response_does_not_depend_on_earlier_touches(earlier, head):
+    circuit = TouchParameters().build(np.random.default_rng(0))
+    for touch in earlier:
+        circuit.step(0.06, touch)
+    assert drives(circuit, Touch(head, not head), 7)[-1] == (BACKWARD if head else FORWARD)
+    assert drives(circuit, Touch(), 90)[-1] == FORWARD
+
+
 def test_ablation_and_stimulation_in_mid_run():
     circuit = TouchParameters().build(np.random.default_rng(0))
     drives(circuit, Touch(), 10)
