@@ -1,6 +1,7 @@
 """The entry point: registers the commands and turns failures into one message."""
 
 import importlib
+import os
 import sys
 import warnings
 from typing import Annotated, Any, NoReturn
@@ -56,6 +57,8 @@ def _fail(message: object, code: int) -> NoReturn:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Our matrices are small, and threads that wait for them only slow a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_progress()
     with warnings.catch_warnings():
         warnings.simplefilter("default", WormWarning)

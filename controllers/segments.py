@@ -15,7 +15,7 @@ from embodied_worm.arrays import Array
 from embodied_worm.body import Body
 from embodied_worm.cells import Classes
 from embodied_worm.circuits import Connection, Diagram, Drive, MotorParameters
-from embodied_worm.compiling import inlined
+from embodied_worm.compiling import hot
 from embodied_worm.lane_maths import clip
 from embodied_worm.lanes import fields, pack, row
 from embodied_worm.parameters import parameter
@@ -89,13 +89,13 @@ def noise_source(seed: int | None) -> Array:
     return np.array([np.inf, 0.0] if seed is None else [NOISE_INTERVAL, seed * 2.0**20])
 
 
-@inlined
+@hot
 def _gain(p: Any, segment: int) -> Any:
     x = 2 * segment / (SEGMENTS - 1) - 1
     return 1 + ((p.head_gain if x < 0 else p.tail_gain) - 1) * (x * x)
 
 
-@inlined
+@hot
 def read_stretch(state: Array, constants: Array, layout: Array, body: Array) -> None:
     p, stretch, bend = fields(constants, 0), row(state, STRETCH), row(body, chain.SENSED)
     for segment in range(SEGMENTS):
@@ -106,7 +106,7 @@ def read_stretch(state: Array, constants: Array, layout: Array, body: Array) -> 
         stretch[segment] *= p.stretch_gain / _gain(p, segment)
 
 
-@inlined
+@hot
 def pull_joints(state: Array, constants: Array, layout: Array, body: Array) -> None:
     p, muscle, scaled = fields(constants, 0), row(state, MUSCLE), row(state, SCRATCH)
     preferred = row(body, chain.PREFERRED)
@@ -118,7 +118,7 @@ def pull_joints(state: Array, constants: Array, layout: Array, body: Array) -> N
         preferred[int(layout[i, 1])] += layout[i, 3] * scaled[int(layout[i, 0])]
 
 
-@inlined
+@hot
 def _uniform(count: float) -> float:
     """Return the number from 0 to 1 at this place in the SplitMix64 sequence."""
     z = np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
@@ -127,7 +127,7 @@ def _uniform(count: float) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@inlined
+@hot
 def kick(state: Array, constants: Array, noise: Array, dt: float) -> None:
     """Add the paper's uniform noise to the segments' angles. The kicks do not depend on `dt`."""
     muscle, size = row(state, MUSCLE), fields(constants, 0).noise

@@ -12,7 +12,7 @@ import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.body import Body
-from embodied_worm.compiling import inlined, kernel
+from embodied_worm.compiling import hot
 from embodied_worm.controllers.segments import (
     MUSCLE,
     PULL,
@@ -91,7 +91,7 @@ class StretchParameters(SegmentParameters):
         return StretchCircuit(self, body)
 
 
-@inlined
+@hot
 def _step_class(
     state: Array, constants: Array, inputs: Array, kind: int, drive: float, dt: float
 ) -> None:
@@ -112,7 +112,7 @@ def _step_class(
         pull[i] += sign * alive[i] * p.B * sigmoid(p.q * (0.5 * (before + after) - p.V0))  # Eq. 3
 
 
-@inlined
+@hot
 def _step_segments(circuit: Any, kinds: int, forward: float, backward: float, dt: float) -> None:
     """Take a second-order step, given the stretch at its middle."""
     state, constants, _, inputs, noise = circuit
@@ -126,19 +126,19 @@ def _step_segments(circuit: Any, kinds: int, forward: float, backward: float, dt
     kick(state, constants, noise, dt)
 
 
-@kernel
+@hot
 def _step(circuit: Any, body: Array, forward: float, backward: float, dt: float) -> None:
     read_stretch(circuit[0], circuit[1], circuit[2], body)
     _step_segments(circuit, 4, forward, backward, dt)
     pull_joints(circuit[0], circuit[1], circuit[2], body)
 
 
-@kernel
+@hot
 def _loop(circuit: Any, worm: Any, orders: Any, records: Any) -> None:
     closed_loop(_step, circuit, worm, orders, records)
 
 
-@kernel
+@hot
 def run_without_body(
     circuit: Any, avb: float, steps: int, dt: float, records: Array, first_row: int
 ) -> None:

@@ -1,7 +1,7 @@
 """One circuit that swims and crawls: ours, after Boyle, Berri and Cohen (2012).
 
-Its neurons are bistable, and flip when the body behind them has bent far enough. A thicker medium
-makes that take longer, which is all that the circuit ever learns of the medium.
+A segment's two neurons inhibit each other, and change over when the body behind them has bent far
+enough. A thicker medium makes that take longer, which is all the circuit ever learns of the medium.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from embodied_worm.arrays import Array
 from embodied_worm.body import Body
 from embodied_worm.circuits import Connection
-from embodied_worm.compiling import inlined, kernel
+from embodied_worm.compiling import hot
 from embodied_worm.controllers.segments import (
     MUSCLE,
     PULL,
@@ -41,24 +41,24 @@ class SwimCrawlParameters(SegmentParameters):
     """The defaults are where the search starts."""
 
     kind = "swim-crawl"
-    time_step = 0.004
+    time_step = 0.008
 
-    gain: float = parameter(1.0, "1/rad", 0, 20, "receptor gain at the front end")
-    rear_gain: float = parameter(1.0, "", 0, 10, "receptor gain at the rear over the front's")
-    local: float = parameter(1.0, "", 0, 10, "weight of a receptor's own segment")
-    falloff: float = parameter(0.85, "", 0, 2, "r: the next five weigh 1, r, r², …")
-    self_excitation: float = parameter(0.4, "", 0, 2, "w, which makes a neuron bistable")
-    cross_inhibition: float = parameter(0.2, "", 0, 2, "c, between a segment's two sides")
-    steepness: float = parameter(25.0, "", 1, 100, "q, of a neuron's output")
-    conductance: float = parameter(50.0, "1/s", 1, 200, "G, of the membrane")
-    leak: float = parameter(10.0, "1/s", 0.1, 100, "how fast a muscle follows its neurons")
-    strength: float = parameter(1.3, "rad", 0, REACH, "M, a fully active segment's angle")
+    gain: float = parameter(1.5, "1/rad", 0, 20, "receptor gain at the front end")
+    rear_gain: float = parameter(0.1, "", 0, 10, "receptor gain at the rear over the front's")
+    local: float = parameter(0.4, "", 0, 10, "weight of a receptor's own segment")
+    falloff: float = parameter(1.0, "", 0, 2, "r: the next five weigh 1, r, r², …")
+    self_excitation: float = parameter(0.2, "", 0, 2, "w, which can make a neuron bistable")
+    cross_inhibition: float = parameter(0.3, "", 0, 2, "c, between a segment's two sides")
+    steepness: float = parameter(10.0, "", 1, 100, "q, of a neuron's output")
+    conductance: float = parameter(35.0, "1/s", 1, 200, "G, of the membrane")
+    leak: float = parameter(20.0, "1/s", 0.1, 100, "how fast a muscle follows its neurons")
+    strength: float = parameter(1.4, "rad", 0, REACH, "M, a fully active segment's angle")
 
     def build(self, body: Body) -> "SwimCrawlCircuit":
         return SwimCrawlCircuit(self, body)
 
 
-@inlined
+@hot
 def _step_pair(state: Array, p: Any, inputs: Array, kind: int, drive: float, dt: float) -> None:
     """Step the B class (`kind` 0) or the A class (2), and add its output to the muscles' pull."""
     ventral, dorsal = row(state, kind), row(state, kind + 1)
@@ -87,7 +87,7 @@ def _step_pair(state: Array, p: Any, inputs: Array, kind: int, drive: float, dt:
         pull[i] += out_v - out_d
 
 
-@kernel
+@hot
 def _step(circuit: Any, body: Array, forward: float, backward: float, dt: float) -> None:
     state, constants, layout, inputs, noise = circuit
     p, muscle, pull = fields(constants, 0), row(state, MUSCLE), row(state, PULL)
@@ -103,7 +103,7 @@ def _step(circuit: Any, body: Array, forward: float, backward: float, dt: float)
     pull_joints(state, constants, layout, body)
 
 
-@kernel
+@hot
 def _loop(circuit: Any, worm: Any, orders: Any, records: Any) -> None:
     closed_loop(_step, circuit, worm, orders, records)
 

@@ -60,16 +60,17 @@ def _dish(radius: float) -> tuple[Point, ...]:
 
 
 def _field_of_posts(spacing: float, radius: float) -> tuple[tuple[float, float, float], ...]:
-    """Return a hexagonal grid out to `radius`, with room left for the worm to start."""
+    """Return a hexagonal grid out to `radius`, with the x axis running between two rows."""
     reach = range(-int(2 * radius / spacing), int(2 * radius / spacing) + 1)
-    grid = ((spacing * (i + j / 2), spacing * j * math.sqrt(3) / 2) for i in reach for j in reach)
-    return tuple((x, y, POST_RADIUS) for x, y in grid if 0.7 < math.hypot(x, y) < radius)
+    rows = spacing * math.sqrt(3) / 2
+    grid = ((spacing * (i + j / 2), rows * (j + 0.5)) for i in reach for j in reach)
+    return tuple((x, y, POST_RADIUS) for x, y in grid if math.hypot(x, y) < radius)
 
 
 ARENAS = {
     "plate": Arena(),
     "dish": Arena("dish", walls=(_dish(2.0),)),
-    "posts": Arena("posts", _field_of_posts(0.8, 2.5), (_dish(3.0),)),
+    "posts": Arena("posts", _field_of_posts(1.1, 3.0), (_dish(3.8),)),
     "channel": Arena(
         "channel", walls=(((-4, -0.25), (4, -0.25), (4, 0.25), (-4, 0.25), (-4, -0.25)),)
     ),

@@ -77,6 +77,11 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
+def hot(function: Function) -> Function:
+    """Like `inlined`, for inner loops that make no arrays and so need not count references."""
+    return _compile(function, forceinline=True, _nrt=False)
+
+
 def template(function: Function) -> Function:
     """Like `kernel`, for a loop that takes a kernel as an argument and is pasted into callers."""
     return _compile(function, inline="always")

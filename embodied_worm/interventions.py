@@ -34,9 +34,8 @@ class Touches:
 
     def felt(self, time: float, contact: Touch) -> Touch:
         """Return what the touch cells feel at `time`, given what the worm has just run into."""
-        for touched, where in zip(contact, ("head", "tail"), strict=True):
-            if touched:
-                self.add(where, time)
+        if contact.head or contact.tail:
+            bisect.insort(self._queue, (time - 1e-9, contact))
         while self._queue and self._queue[0][0] + TOUCH_DURATION <= time:
             del self._queue[0]
         for start, touch in self._queue:

@@ -213,20 +213,23 @@ def if_less(context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> A
     return kind(kind, kind, kind, kind), generate
 
 
-def _vector_function(name: str) -> Any:
+def _llvm_function(name: str) -> Any:
     @intrinsic
     def call(context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            kind, full = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f32"
-            function = cgutils.get_or_insert_function(builder.module, kind, full)
-            return builder.call(function, arguments)
+            kind = arguments[0].type
+            full = f"llvm.{name}.v{LANES}f32" if kind == _VECTOR else f"llvm.{name}.f64"
+            shape = ir.FunctionType(kind, [kind])
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, shape, full), arguments
+            )
 
-        return lanes(lanes), generate
+        return _common(value)(_common(value)), generate
 
     return call
 
 
-nearest_whole, square_root = _vector_function("rint"), _vector_function("sqrt")
+nearest_whole, square_root = _llvm_function("rint"), _llvm_function("sqrt")
 
 
 @intrinsic
@@ -234,7 +237,9 @@ def power_of_two(context: Any, exponent: Any) -> Any:
     """Return 2 to a whole power, by writing it into a float's exponent bits."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        biased = builder.add(builder.fptosi(arguments[0], _INDICES), _INDICES([127] * LANES))
-        return builder.bitcast(builder.shl(biased, _INDICES([23] * LANES)), _VECTOR)
+        kind = arguments[0].type
+        whole, bias, shift = (_INDICES, 127, 23) if kind == _VECTOR else (ir.IntType(64), 1023, 52)
+        biased = builder.add(builder.fptosi(arguments[0], whole), whole(bias))
+        return builder.bitcast(builder.shl(biased, whole(shift)), kind)
 
-    return lanes(lanes), generate
+    return _common(exponent)(_common(exponent)), generate

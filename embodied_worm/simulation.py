@@ -276,7 +276,7 @@ class Simulation:
             self._decide(time)
             orders.append((*self.drive, self._head_bias))
             if traces:
-                commands.append(np.array(self.command.voltages()))
+                commands.append(self.command.voltages().tolist())
         inputs = np.array(orders, float)
         states = np.empty((count, chain.RECORDED_ROWS, state.shape[1]))
         voltages = np.empty((count, len(self.motor.cells) if traces else 0))

@@ -55,7 +55,12 @@ class SegmentProblem(LaneProblem):
                 raise InputError(f"this stage has no body, so {name} cannot be searched in it.")
 
     def _run(
-        self, values: Candidates, avb: float, seed: int | None, dt: float, front: float = START_ANGLE
+        self,
+        values: Candidates,
+        avb: float,
+        seed: int | None,
+        dt: float,
+        front: float = START_ANGLE,
     ) -> Oscillation:
         """Run from the paper's start, but with the front segment at the angle `front`."""
         skipped = round(self.SETTLING / _FRAME)

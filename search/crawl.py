@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from embodied_worm.controllers.switch import Backward
 from embodied_worm.escape import measure_escape
 from embodied_worm.gait import Gait
 from embodied_worm.model import Model
@@ -123,16 +122,20 @@ class CrawlProblem(EmbodiedProblem):
         gaits = [settled_gait(model, seed=seed) for seed in (100, 101)]
         gaits += [settled_gait(noisy, engine="compiled", seed=seed) for seed in range(102, 106)]
         gaits += [settled_gait(model, engine="compiled", dt=fine, seed=s) for s in range(106, 122)]
-        backward = -as_wave(settled_gait(model, Backward(), engine="compiled", seed=122)).speed
-        escapes = [measure_escape(*run).complete for run in escape_runs(model, range(200, 240), "compiled")]
+        backward = -as_wave(settled_gait(model, "backward", engine="compiled", seed=122)).speed
+        escapes = [
+            measure_escape(*run).complete for run in escape_runs(model, range(200, 240), "compiled")
+        ]
+        early = [settled_gait(model, seconds=6, engine="compiled", seed=s) for s in range(16)]
         speed, share = self.targets.speed, float(np.mean(escapes))
         factors = min((self._factors(as_wave(gait)) for gait in gaits), key=product) | {
             "backward": at_least(backward, speed, speed / 3),
+            "start": np.mean([product(self._factors(as_wave(gait), 2.0)) for gait in early]),
             "escapes": near(1 - share, 0.3),
         }
         return verdict(
             factors,
             all(map(self._meets, gaits)),
             gait_figures(gaits[0]) | {"backward_speed": backward, "complete_escapes": share},
-            2 * SETTLING * (len(gaits) + 1) + ESCAPE_SECONDS * len(escapes),
+            2 * SETTLING * (len(gaits) + 1) + 12 * len(early) + ESCAPE_SECONDS * len(escapes),
         )

@@ -1,6 +1,5 @@
 """What the stages share that search a whole worm in its body."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from embodied_worm.arrays import Array
-from embodied_worm.circuits import CommandParameters, Drive
+from embodied_worm.circuits import Drive
+from embodied_worm.controllers.running import with_command
 from embodied_worm.controllers.segments import SegmentParameters
-from embodied_worm.controllers.switch import Forward
 from embodied_worm.errors import InputError
 from embodied_worm.gait import Gait, measure_gait
 from embodied_worm.model import Model
@@ -94,11 +93,13 @@ def rest_trial(population: Population) -> Factors:
     return {"rest": near(gathered(asked, population), 0.5)}
 
 
-def settled_gait(model: Model, command: CommandParameters | None = None, **options: Any) -> Gait:
-    """Measure a winner as users will: in a `Simulation`, by `measure_gait`."""
-    simulation = Simulation(dataclasses.replace(model, command=command or Forward()), **options)
-    simulation.advance(SETTLING)
-    return measure_gait(simulation.run(SETTLING, traces=False))
+def settled_gait(
+    model: Model, command: str = "forward", seconds: float = SETTLING, **options: Any
+) -> Gait:
+    """Measure a winner as users will, for `seconds` after settling for as long."""
+    simulation = Simulation(with_command(model, command), **options)
+    simulation.advance(seconds)
+    return measure_gait(simulation.run(seconds, traces=False))
 
 
 def as_wave(gait: Gait) -> Wave:

@@ -38,35 +38,37 @@ _POSTERIOR = {
 # In the body, VB is held to the one family that crawled both ways in searches over all of the
 # above: a ventral bend, its own or the next segment's, inhibits it.
 _VENTRAL = {
+    "A": Range(-20, 0),
     "k": Range(1, 20, log=True),
     "theta0": Range(0, 1.2),
+    "q": Range(5, 100, log=True),
     "V0": Range(0, 1),
     "G_body": Range(0.05, 2, log=True),
-    "A_posterior": Range(-5, 0),
+    "A_posterior": Range(-10, 0),
     "k_posterior": Range(1, 20, log=True),
     "theta0_posterior": Range(-0.4, 1),
 }
 _STRETCH_IN_BODY = {
     "motor.leak": Range(1, 5, log=True),
-    "motor.body_local_gain": Range(0.2, 2),
+    "motor.body_local_gain": Range(0.5, 3),
     "motor.head_gain": Range(0.8, 1.8),
     "motor.tail_gain": Range(0.8, 2.2),
-    "body.bending_modulus": Range(0.006, 0.04, log=True),
-    "body.relaxation_time": Range(0.15, 0.8, log=True),
+    "body.bending_modulus": Range(0.008, 0.05, log=True),
+    "body.relaxation_time": Range(0.1, 0.7, log=True),
 }
 _SWIM_CRAWL = {
-    "motor.gain": Range(0.2, 5, log=True),
-    "motor.rear_gain": Range(0.2, 5, log=True),
+    "motor.gain": Range(0.3, 12, log=True),
+    "motor.rear_gain": Range(0, 0.6),
     "motor.local": Range(0, 3),
     "motor.falloff": Range(0.3, 1.4),
     "motor.self_excitation": Range(0, 1.2),
     "motor.cross_inhibition": Range(0, 1),
     "motor.steepness": Range(5, 40, log=True),
     "motor.conductance": Range(10, 80, log=True),
-    "motor.leak": Range(2, 40, log=True),
+    "motor.leak": Range(1, 40, log=True),
     "motor.strength": Range(0.3, 1.5),
-    "motor.head_gain": Range(0.5, 2),
-    "motor.tail_gain": Range(0.3, 1.5),
+    "motor.head_gain": Range(0.2, 1.5),
+    "motor.tail_gain": Range(0.2, 1.5),
     "body.bending_modulus": Range(0.002, 0.1, log=True),
     "body.relaxation_time": Range(0.01, 0.4, log=True),
 }
@@ -145,15 +147,20 @@ CRAWL = Stage(
 )
 SWIM_CRAWL = Stage(
     name="swim-crawl",
-    # From random values CMA-ES finds no gait, so it begins at a circuit that swims badly.
+    # Most circuits that swim and crawl do not pass steadily from one gait to the other. Those that
+    # did, in searches from a wide range of starts, were near these round values.
     start=lambda: _with_behaviour(
-        Model(SwimCrawlParameters(), Forward(), Body(bending_modulus=0.013, relaxation_time=0.06))
+        Model(
+            SwimCrawlParameters(head_gain=0.4, tail_gain=0.4),
+            Forward(),
+            Body(bending_modulus=0.013, relaxation_time=0.2),
+        )
     ),
     ranges=lambda start: circuit_ranges(start) | _TURN,
     problem=SwimCrawlProblem,
     targets=SwimCrawlTargets(),
-    evaluations=25_600,
+    evaluations=38_400,
     runs=4,
     from_random=False,
-    step=0.12,
+    step=0.1,
 )

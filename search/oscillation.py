@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from embodied_worm.arrays import Array
-from embodied_worm.compiling import inlined, kernel
+from embodied_worm.compiling import hot, kernel
 from embodied_worm.lane_maths import clip, sin_cos
 from embodied_worm.lanes import aligned, if_less, row, square_root
 
@@ -32,7 +32,7 @@ class Oscillation(NamedTuple):
         return self.cosine - 1j * self.sine
 
 
-@inlined
+@hot
 def _moments(signals: Array, channel: int, first: int, weights: Array) -> tuple[Any, Any]:
     mean = variance = 0.0
     for i in range(len(weights)):
@@ -43,7 +43,7 @@ def _moments(signals: Array, channel: int, first: int, weights: Array) -> tuple[
     return mean, square_root(2 * variance)
 
 
-@inlined
+@hot
 def _periods(signals: Array, channel: int, mean: Any, amplitude: Any) -> tuple[Any, Any]:
     """Time the rises through a level above the mean, each after a fall as far below it."""
     high, low = mean + 0.35 * amplitude, mean - 0.35 * amplitude

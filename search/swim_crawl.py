@@ -34,8 +34,22 @@ from embodied_worm.search.waves import Wave, measure_wave
 
 _FANG_YEN = "Fang-Yen et al. 2010"
 _CRAWL = CrawlTargets()
-_FLUIDS = {0.01: 2.4, 0.04: 2.8, 0.15: 3.2, 0.6: 4.4, 5.0: 6.4}  # Pa s: s measured in it
-VISCOSITIES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 2.0, 5.0)  # Pa s, for checking
+_FLUIDS = {0.03: 2.4, 0.15: 2.8, 0.5: 3.6, 0.9: 4.0, 1.5: 4.8, 4.0: 6.4}  # Pa s: s measured in it
+VISCOSITIES = (
+    0.001,
+    0.003,
+    0.01,
+    0.03,
+    0.1,
+    0.3,
+    0.5,
+    0.7,
+    1.0,
+    1.4,
+    2.0,
+    3.0,
+    5.0,
+)  # Pa s, for checking
 
 
 @dataclass(frozen=True)
@@ -54,9 +68,11 @@ def largest_rise(series: Array) -> Array:
 
 
 def _rise(waves: Sequence[Wave]) -> Array:
+    """Return the largest rise in frequency or wavelength. A standing wave's is large but finite."""
     frequencies = np.maximum([wave.frequency for wave in waves], 0.01)
-    wavelengths = 1 / np.maximum([wave.wavenumber for wave in waves], 0.01)
-    return np.maximum(largest_rise(frequencies), largest_rise(wavelengths))
+    wavenumbers = np.array([wave.wavenumber for wave in waves])
+    most = np.maximum.accumulate(np.maximum(wavenumbers, 0.1))
+    return np.maximum(largest_rise(frequencies), (1 - wavenumbers / most).max(axis=0))
 
 
 def _wave_in(population: Population, medium: Medium, settling: float, seconds: float) -> Wave:
@@ -80,22 +96,30 @@ class SwimCrawlProblem(EmbodiedProblem):
         }
 
     def trials(self) -> Sequence[Trial]:
-        def both_gaits(population: Population) -> Factors:
+        def in_every_medium(population: Population) -> Factors:
             self.place(population, 1)
-            swim = self._swimming(_wave_in(population, WATER, 1.6, 2.8))
-            return named("swim", swim) | self._crawling(_wave_in(population, AGAR, 4.0, 8.0))
-
-        def thickening(population: Population) -> Factors:
-            waves = [_wave_in(population, WATER, 1.2, 2.4)]
+            waves = [_wave_in(population, WATER, 2.0, 2.8)]
             for viscosity, seconds in _FLUIDS.items():
                 waves.append(_wave_in(population, Medium.fluid(viscosity), seconds / 2, seconds))
-            purity = np.min([wave.purity for wave in waves], axis=0)
-            steady = near(_rise(waves), 0.1) * at_least(purity, 0.85, 0.3)
-            return self._swimming(waves[0], 3.0) | {"steady fall": 0.03 + 0.97 * steady}
+            return {
+                **named("swim", self._swimming(waves[0])),
+                **self._crawling(_wave_in(population, AGAR, 4.0, 8.0)),
+                "steady fall": near(_rise(waves), 0.1) ** 2,
+                "fluid purity": at_least(
+                    np.min([wave.purity for wave in waves], axis=0), 0.85, 0.3
+                ),
+            }
+
+        def start_on_agar(population: Population) -> Factors:
+            self.place(population, 3)
+            return self._crawling(_wave_in(population, AGAR, 4.0, 8.0), 2.0)
+
+        def back_in_water(population: Population) -> Factors:
+            return self._swimming(_wave_in(population, WATER, 1.2, 2.4), 3.0)
 
         speed, period = self.targets.crawl_speed, 1 / self.targets.crawl_frequency
         escapes = (escape_trial(speed, period * third / 3) for third in range(3))
-        return both_gaits, *escapes, thickening, rest_trial
+        return in_every_medium, start_on_agar, *escapes, back_in_water, rest_trial
 
     def verify(self, model: Model) -> Verdict:
         wanted, fine = self.targets, {"engine": "compiled", "dt": model.motor.time_step / 4}
@@ -124,7 +148,7 @@ class SwimCrawlProblem(EmbodiedProblem):
                 is_near(g, wanted.swim_frequency, wanted.swim_wavelength, (0.14, 0.14))
                 for g in swims
             )
-            and rise < 0.1
+            and rise < 0.08
         )
         figures = gait_figures(crawls[0]) | gait_figures(swims[0], "swim_")
         seconds = 2 * SETTLING * (len(crawls) + len(swims) + len(fluids))

@@ -10,7 +10,7 @@ from embodied_worm.arena import ARENAS
 from embodied_worm.arrays import Array
 from embodied_worm.controllers.model_files import load_model
 from embodied_worm.controllers.running import prepare
-from embodied_worm.gait import Gait, measure_gait
+from embodied_worm.gait import Gait
 from embodied_worm.progress import note
 from embodied_worm.recording import joined
 from embodied_worm.search.embodied import SETTLING, settled_gait
@@ -85,7 +85,9 @@ def longest_stuck(track: Track) -> float:
     longest = 0.0
     for start in range(0, len(centroid), 10):
         away = np.flatnonzero(abs(centroid[start:] - centroid[start]) > _STUCK)
-        longest = max(longest, track.times[start + away[0] if len(away) else -1] - track.times[start])
+        longest = max(
+            longest, track.times[start + away[0] if len(away) else -1] - track.times[start]
+        )
     return float(longest)
 
 

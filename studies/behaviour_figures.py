@@ -59,7 +59,9 @@ def escapes(runs: Sequence[tuple[Track, float]]) -> Plot:
     track, touched = runs[0]
     figure.colorbar(draw_kymograph(kymograph, track.between(touched - 5)), label="Curvature (1/L)")
     kymograph.axvline(touched, color="black", linewidth=1)
-    caption = "Paths around a head touch, turned to arrive from the left; and the first run's bends."
+    caption = (
+        "Paths around a head touch, turned to arrive from the left; and the first run's bends."
+    )
     return Plot("escapes", caption, figure)
 
 

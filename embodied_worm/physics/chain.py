@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from embodied_worm.arrays import Array
-from embodied_worm.compiling import inlined, kernel
+from embodied_worm.compiling import hot, kernel
 from embodied_worm.lane_maths import clip, sin_cos
 from embodied_worm.lanes import fields, row
 
@@ -93,7 +93,7 @@ def first_unsound(states: Array) -> int:
     return len(states)
 
 
-@inlined
+@hot
 def solve(state: Array, constants: Array, dt: float, lead: float, loads: Array | None) -> None:
     """Find each link's velocity and spin over a step, with the body as it will be in `lead` s."""
     c, links = fields(constants, 0), state.shape[1]
@@ -159,7 +159,7 @@ def solve(state: Array, constants: Array, dt: float, lead: float, loads: Array |
             torque[i] -= damping * (w * per_length - spin[i])
 
 
-@kernel
+@hot
 def move(state: Array, constants: Array, dt: float) -> None:
     """Advance the body by one second-order step."""
     solve(state, constants, dt, dt / 2, None)
@@ -174,7 +174,7 @@ def move(state: Array, constants: Array, dt: float) -> None:
     centre[1] += dt / links * sum_y
 
 
-@kernel
+@hot
 def sense(state: Array, constants: Array, head_bias: Any, dt: float) -> None:
     """Pass steering's bend (rad a joint) down the body, and read the joints net of it."""
     angle, bias, sensed = row(state, ANGLE), row(state, BIAS), row(state, SENSED)

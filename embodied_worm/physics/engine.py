@@ -8,6 +8,8 @@ from embodied_worm.lanes import pack
 from embodied_worm.model import Model
 from embodied_worm.physics import chain
 
+UNTOUCHED = Touch()
+
 
 class Engine:
     """Moves `state`, whose rows are described in `chain`, in steps of `dt` seconds."""
@@ -31,4 +33,4 @@ class Engine:
 
     def take_touch(self) -> Touch:
         """Return which ends have run into something since the last call."""
-        return Touch()
+        return UNTOUCHED

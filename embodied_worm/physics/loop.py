@@ -5,12 +5,12 @@ from typing import Any
 
 from embodied_worm.arrays import Array
 from embodied_worm.circuits import MotorCircuit
-from embodied_worm.compiling import inlined, template
+from embodied_worm.compiling import hot, template
 from embodied_worm.lanes import row
 from embodied_worm.physics.chain import move, sense
 
 
-@inlined
+@hot
 def record(records: Array, frame: int, source: Array, count: int) -> None:
     """Copy the first `count` values of `source` into one frame of `records`."""
     target, values = row(records, frame), row(source, 0)

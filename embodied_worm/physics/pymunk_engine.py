@@ -17,7 +17,7 @@ from embodied_worm.body import AGAR
 from embodied_worm.circuits import Touch
 from embodied_worm.model import Model
 from embodied_worm.physics import chain, contacts
-from embodied_worm.physics.engine import Engine
+from embodied_worm.physics.engine import UNTOUCHED, Engine
 
 _ITERATIONS = 60
 _OVERLAP = 0.002  # mm allowed at a contact, so that it persists from step to step
@@ -52,7 +52,7 @@ class PymunkEngine(Engine):
     def _enter(self, model: Model, arena: Arena) -> None:
         self._body = model.body
         self._pulled: tuple[int, tuple[float, float]] | None = None
-        self._touch = Touch()
+        self._touch = UNTOUCHED
         self._has_obstacles = arena.has_obstacles
         self.space = pymunk.Space()
         self.space.damping = 0.0
@@ -162,5 +162,5 @@ class PymunkEngine(Engine):
             self._brace()
 
     def take_touch(self) -> Touch:
-        touch, self._touch = self._touch, Touch()
+        touch, self._touch = self._touch, UNTOUCHED
         return touch
