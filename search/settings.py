@@ -2,18 +2,18 @@
 
 import dataclasses
 import shlex
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from embodied_worm.errors import InputError, choose
-from embodied_worm.formats.text import read_text
+from embodied_worm.formats.documents import read_document
 from embodied_worm.model import Model
 from embodied_worm.parameters import Spec
 from embodied_worm.search.runs import OPTIMIZERS
 
+FORMAT = 1
 Bounds = tuple[Any, Any] | None
 
 _COUNTS = {
@@ -123,11 +123,9 @@ def _bounds(name: str, given: Any) -> Bounds:
 
 def read_settings(path: Path) -> Settings:
     """Read a settings file. The files that it names are looked for beside it first."""
-    text = read_text(path)
+    document = read_document(path, "settings", FORMAT)
     try:
-        settings = Settings().updated(tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not a TOML settings file: {error}.") from None
+        settings = Settings().updated(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     beside = {name: path.parent / file for name in _PATHS if (file := getattr(settings, name))}

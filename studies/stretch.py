@@ -11,16 +11,20 @@ import numpy as np
 from embodied_worm.controllers.segments import REACH, SEGMENTS
 from embodied_worm.model import Model
 from embodied_worm.search.bodiless import PairTargets
+from embodied_worm.search.gait_stages import PAIR, SEGMENT
 from embodied_worm.search.jobs import Jobs
-from embodied_worm.search.plan import Planner
 from embodied_worm.search.problem import Problem
 from embodied_worm.search.running import open_executor
-from embodied_worm.search.settings import Settings
-from embodied_worm.search.stages import find_stage
 from embodied_worm.studies import stretch_figures as figures
 from embodied_worm.studies import stretch_trials as trials
 from embodied_worm.studies.report import Plot, Report, Row
-from embodied_worm.studies.stretch_searches import Search, cma_searches, hill_searches
+from embodied_worm.studies.stretch_searches import (
+    PaperPairProblem,
+    Search,
+    SquareProblem,
+    cma_searches,
+    hill_searches,
+)
 from embodied_worm.studies.stretch_waveforms import WAVEFORMS, waveform_of
 from embodied_worm.viewer.search_figures import segments_figure
 
@@ -36,9 +40,10 @@ class Scale(NamedTuple):
     pair_candidates: int
 
 
-QUICK = Scale(32, 4800, 16, 4800, 6, 4800)
+QUICK = Scale(32, 3200, 16, 3200, 4, 4800)
 FULL = Scale(50, 300_000, 50, 20_000, 50, 20_000)  # the paper's
 _LAG = PairTargets().lag
+_SQUARES_REFINED = 3
 
 
 def run(full: bool = False) -> Report:
@@ -46,18 +51,19 @@ def run(full: bool = False) -> Report:
 
 
 def study(scale: Scale, workers: int | None) -> Report:
+    still = SEGMENT.start()
+    segment = SEGMENT.problem(still, SEGMENT.ranges(still), SEGMENT.targets, None)
     with open_executor(workers) as executor:
-        jobs, segment = Jobs(executor), _problem("segment")
+        jobs = Jobs(executor)
         climbs = hill_searches(jobs, "hill climbers", segment, scale.searches, scale.candidates)
         evolved = cma_searches(jobs, "CMA-ES", segment, scale.cma_searches, scale.compared)
         short = climbs
         if scale.compared != scale.candidates:
             short = hill_searches(jobs, "short climbs", segment, scale.searches, scale.compared)
-        winners = [*climbs, *evolved]
-        square = _best([s for s in winners if _waveform(s.model) == "square"] or winners)
+        square = _pacemaker(jobs, [*climbs, *evolved], scale)
         tips_only = square.updated({"body_local_gain": 0})
         pairs, posterior = (
-            cma_searches(jobs, name, _problem("pair", start), *scale[-2:])
+            cma_searches(jobs, name, _pair_problem(start), *scale[-2:])
             for name, start in (("pairs", square), ("pairs with no local feedback", tips_only))
         )
     pair = _best(pairs)
@@ -79,12 +85,22 @@ def study(scale: Scale, workers: int | None) -> Report:
     )
 
 
-def _problem(stage: str, start: Model | None = None) -> Problem:
-    return Planner([find_stage(stage)], Settings(start=start)).plans()[0].problem
+def _pair_problem(segment: Model) -> Problem:
+    return PaperPairProblem(segment, PAIR.ranges(segment), PAIR.targets)
 
 
 def _best(searches: list[Search]) -> Model:
     return max(searches, key=lambda search: search.verdict.fitness).model
+
+
+def _pacemaker(jobs: Jobs, winners: list[Search], scale: Scale) -> Model:
+    """Refine the fittest square waves that were found, keeping them square, and return the best."""
+    squares = [search for search in winners if _waveform(search.model) == "square"] or winners
+    refined = []
+    for square in sorted(squares, key=lambda search: -search.verdict.fitness)[:_SQUARES_REFINED]:
+        problem = SquareProblem(square.model, SEGMENT.ranges(square.model), SEGMENT.targets)
+        refined += cma_searches(jobs, "square wave", problem, 1, scale.compared, step=0.05)
+    return _best(refined)
 
 
 def _waveform(model: Model) -> str:
@@ -159,7 +175,7 @@ def _census(searches: list[Search], scale: Scale) -> Part:
 
 def _segment(model: Model) -> Part:
     waveform = _waveform(model)
-    note = "The fittest square wave among all the winners, or the fittest of all if none is one."
+    note = "A square wave from the searches above, refined with a reward for staying square."
     caption = "The paper's Figure 5: a segment's angle, the input to its muscles, and its neurons."
     return (
         [Row("Figure 5: waveform", "square", waveform, waveform == "square", note)],
@@ -178,12 +194,15 @@ def _pair(model: Model, searches: list[Search]) -> Part:
     lag, transient = trials.lag(steady), trials.transient_cycles(model)
     starts = [trials.lag(traces) for traces in trials.from_other_starts(model)]
     same = sum(abs(other - lag) < 0.01 for other in starts)
+    hertz = trials.frequency(steady)
+    shaken = [trials.frequency(noisy, segment) for segment in (0, 1)]
     rows = [
         _lag_row(
             "Figure 6: lag, cycles",
             lag,
             0.03,
-            f"The best of {len(searches)} CMA-ES searches of the eight posterior parameters.",
+            f"The best of {len(searches)} CMA-ES searches of the eight posterior parameters. As "
+            "in the paper, Figures 6 to 8 are of this one solution, and others differ.",
         ),
         Row(
             "Figure 6: cycles before the lag settles",
@@ -199,8 +218,18 @@ def _pair(model: Model, searches: list[Search]) -> Part:
             same == len(starts),
             "Within 0.01 cycle, from random angles.",
         ),
+        Row(
+            "Figure 7: body and tail under noise, Hz",
+            "both go on",
+            " and ".join(f"{value:.2f}" for value in shaken),
+            all(abs(value - hertz) < 0.2 * hertz for value in shaken),
+            f"Each within 20% of the {hertz:.2f} Hz without noise.",
+        ),
         _lag_row(
-            "Figure 7: lag under noise, cycles", trials.lag(noisy), 0.05, "The mean over 200 s."
+            "Figure 7: lag under noise, cycles",
+            trials.lag(noisy),
+            0.05,
+            "The mean over 200 s. A kick can flip a square wave early, and the lag then slips.",
         ),
     ]
     plots = [
@@ -235,7 +264,8 @@ def _chain(model: Model) -> Part:
             1.0,
             None if np.isnan(waves) else round(waves, 2),
             abs(waves - 1) <= 0.3,
-            "Within 0.3. The sum of the ten lags.",
+            "Within 0.3. The sum of the ten lags, which differ from the searched one because only "
+            "the last segment follows the tail itself.",
         ),
     ]
     caption = (
@@ -271,8 +301,9 @@ def _switch(model: Model) -> Part:
             "only from a strong bend, so a winner may also have a stable resting state.",
         ),
     ]
-    caption = "AVB is off in the shaded time. A failed restart is shown if there was one."
-    shown = {"AVB off at one moment": runs[0], "And at another": runs[1 + returned[1:].argmin()]}
+    caption = "AVB as a switch, with one run of each outcome. It is off in the shaded time."
+    outcomes = ["It starts again" if again else "It fails to start again" for again in returned]
+    shown = dict(sorted(zip(outcomes, runs, strict=True), key=lambda o: o[0], reverse=True))
     return rows, [Plot("avb-switch", caption, figures.angles_figure(shown))]
 
 

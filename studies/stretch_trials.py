@@ -1,5 +1,6 @@
 """Experiments on a searched circuit with no body, and the measures that the study reports."""
 
+import itertools
 from dataclasses import dataclass
 from typing import cast
 
@@ -14,15 +15,15 @@ from embodied_worm.search.bodiless import NOISE_SHARE, SegmentTargets
 from embodied_worm.studies.stretch_waveforms import last_cycle, rises
 
 NOISE = NOISE_SHARE * SegmentTargets().amplitude  # rad
+_UNSEEN_SEED = 2004  # of noise that neither a search nor its verification draws
 _SETTLING, _WINDOW = 200.0, 30.0  # s
 _LOCKED = 0.7  # the length of the lags' mean as unit vectors: a spread of 0.13 cycle
 _SWING = 0.2  # rad from peak to peak: any less is not an undulation
 
 
-def bare(model: Model, count: int = 1, noisy: bool = False, seed: int = 2) -> BareSegments:
-    """The search and its verification used the noise of seeds 0 and 1."""
+def bare(model: Model, count: int = 1, noisy: bool = False) -> BareSegments:
     motor = model.motor.updated({"noise": NOISE * noisy})
-    return BareSegments(cast(StretchParameters, motor), count, seed)
+    return BareSegments(cast(StretchParameters, motor), count, _UNSEEN_SEED)
 
 
 def settled(chain: BareSegments) -> SegmentTraces:
@@ -44,11 +45,14 @@ def frequency(traces: SegmentTraces, segment: int = 0) -> float:
 
 def lags(traces: SegmentTraces, segment: int = 0) -> Array:
     """Return, cycle by cycle, how far a segment is behind the next one towards the tail."""
-    own, behind = (rises(traces.times, traces.angle[:, i]) for i in (segment, segment + 1))
-    if len(behind) < 2:
-        return np.array([])
-    own = own[(own > behind[0]) & (own < behind[-1])]
-    return np.interp(own, behind, np.arange(len(behind))) % 1
+    starts = rises(traces.times, traces.angle[:, segment + 1])
+    found = []
+    for first, last in itertools.pairwise(np.searchsorted(traces.times, starts)):
+        cycle = traces.angle[first:last, segment : segment + 2]
+        if np.ptp(cycle, axis=0).min() > _SWING:
+            own, behind = np.fft.rfft(cycle, axis=0)[1]  # the fundamentals
+            found.append(np.angle(behind / own) / (2 * np.pi) % 1)
+    return np.array(found)
 
 
 def lag(traces: SegmentTraces, segment: int = 0) -> float:

@@ -66,7 +66,8 @@ def test_the_winner_is_the_best_when_verified(run):
 
 def test_the_recorded_command_finds_the_same_model(run, tmp_path):
     (tmp_path / "my.toml").write_text(
-        'Seed = 4\nevals = 900\noptimizer = "DE"\n[free]\nmotor.frequency = [0.6, 0.65]\n'
+        'format = 1\nSeed = 4\nevals = 900\noptimizer = "DE"\n'
+        "[free]\nmotor.frequency = [0.6, 0.65]\n"
         "radius = true\n[fix]\nbody.length = 1.1\n[targets]\naim = 0.8\n"
     )
     first = Path(run("--settings", tmp_path / "my.toml", "--seed", 5).json["model"])
