@@ -7,7 +7,7 @@ from rendered_worms import coverage, crawler, curve, disc, error, picture, textu
 from scipy import ndimage
 
 from embodied_worm.errors import InputError
-from embodied_worm.tracing import trace
+from embodied_worm.tracing import contrast, trace
 
 SIZE, CENTRE, LENGTH = (140, 170), (85, 70), 110
 LINE = crawler(LENGTH, CENTRE)
@@ -90,6 +90,12 @@ RIGS = {
 @pytest.mark.parametrize("rig", RIGS)
 def test_rigs(traced, rig):
     assert_one_worm(traced(RIGS[rig]()))
+
+
+def test_the_quick_opening_is_scipys():
+    light = texture((40, 57))
+    expected = ndimage.grey_opening(np.pad(light, 15, "edge"), 31)[15:-15, 15:-15]
+    np.testing.assert_array_equal(contrast.opening(light), expected)
 
 
 def test_a_tight_crop_is_not_cut_off(traced):

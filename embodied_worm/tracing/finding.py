@@ -65,15 +65,18 @@ def _stable_blobs(view: View, lowest: float) -> Iterator[Blob]:
 
 
 def _outlines(frame: Array, looks: Iterable[Look], lowest: float = 0.0) -> list[Shape]:
-    shapes: list[Shape | None] = []
+    shapes = []
     with Progress("Searching", None, "megapixels") as progress:
         done = 0.0
         for view in (view for look in looks for view in _views(frame, look)):
-            shapes += [blob.judge() for blob in _stable_blobs(view, lowest)]
+            # Among starker things, such as eggs, a faint ridge is a track in the agar.
+            stark = 0.35 * view.contrast.max()
+            judged = filter(None, (blob.judge() for blob in _stable_blobs(view, lowest)))
+            shapes += [shape for shape in judged if shape.salience > 8 or shape.height > stark]
             done += view.light.size / 1e6
             if frame.size > _TILE**2:
                 progress.update(done)
-    return [s for s in shapes if s and s.length >= _SHORTEST and s.likeness > 0.1]
+    return [s for s in shapes if s.length >= _SHORTEST and s.likeness > 0.1]
 
 
 def _at_every_scale(frame: Array, lighting: Lighting) -> list[Shape]:
@@ -89,24 +92,23 @@ def _may_extend(shape: Shape, plain: Shape) -> bool:
     # Too coarse a view merges the worm with eggs near its tips.
     if shape.look.factor > max(plain.look.factor, 2 * shape.width / WIDEST):
         return False
-    if (
-        np.hypot(*(plain.points[[0, -1], None] - shape.points).T).min(axis=0).max()
-        > plain.width / 2 + shape.length / 96
-    ):
+    tip_gaps = np.hypot(*(plain.points[[0, -1], None] - shape.points).T).min(axis=0)
+    if tip_gaps.max() > (plain.width + shape.length / len(shape.points)) / 2:  # it turns aside
         return False
-    # A clear body is pale at both ends, or has a pale, broad head. A track trails from one end.
     shades, widths = shape.shades / shape.shades.max(), shape.widths / shape.width
-    faint, strong = sorted((slice(2, 6), slice(-6, -2)), key=lambda end: shades[end].mean())
     for inward in (shades[1:10], shades[-2:-11:-1]):
         if (inward < 0.65 * np.maximum.accumulate(inward)).any():  # a gap, then something else
             return False
+    # A clear body is pale at both ends, or has a pale, broad head. A track trails from one end.
+    faint, strong = sorted((slice(2, 6), slice(-6, -2)), key=lambda end: shades[end].mean())
     is_head = shades[faint].min() > 0.22 and widths[faint].min() > 0.55
     return shape.length < 1.8 * plain.length and (is_head or shades[strong].mean() < 0.55)
 
 
 def _is_blurred(shape: Shape, tangle: Shape) -> bool:
     is_sharper = tangle.width < 0.95 * shape.width and tangle.height > 0.7 * shape.height
-    return is_sharper and tangle.length > 0.95 * shape.length
+    # A waist at the same length is only a pale patch.
+    return is_sharper and tangle.length > (0.95 if tangle.flag == COILED else 1.15) * shape.length
 
 
 def _best_reading(group: list[Shape]) -> Shape | None:

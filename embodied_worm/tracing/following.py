@@ -14,8 +14,8 @@ from embodied_worm.tracing.finding import NEIGHBOURS, RUNG, find_worms
 from embodied_worm.tracing.shapes import COILED, CUT_OFF, PARTIAL, TOUCHING, Shape, shape_distances
 
 _USUAL_LENGTH = 0.07  # a length this close to the usual one needs no second look
-_SEARCH_INTERVAL = 64  # frames, at most, between searches for newcomers
-_KEPT_BYTES = 32e6  # of recent frames, through which a newcomer is followed backwards
+_SEARCH_INTERVAL = 128  # frames, at most, between searches for newcomers
+_KEPT_BYTES = 64e6  # of recent frames, through which a newcomer is followed backwards
 
 # What is kept of a worm in each frame.
 SIGHTING = np.dtype(
@@ -88,10 +88,14 @@ class Follower:
         shapes = []
         for rungs in (0, -1, 1, 2, 3):
             shape = self._shape_at(view, floor + self._cut * RUNG**rungs * rise, area)
-            if shape and not shape.flag and abs(shape.length / self.length - 1) < _USUAL_LENGTH:
-                return shape
+            if shape and abs(shape.length / self.length - 1) < _USUAL_LENGTH:
+                # At its known length, what goes on beyond the tips is the worm's track.
+                if shape.flag == PARTIAL and shape.sharpness and not self.model.flag:
+                    return replace(shape, flag="")
+                if not shape.flag:
+                    return shape
             shapes += [shape] if shape else []
-            if shape and shape.flag == CUT_OFF:
+            if (shape and shape.flag == CUT_OFF) or sum(bool(each.flag) for each in shapes) == 3:
                 break
         whole = [shape for shape in shapes if not shape.flag]
         if not whole or (self.model.flag and len(whole) < 2):
@@ -193,11 +197,8 @@ class Population:
         if not found and not any(f.has_moved and f.last for f in self.followers):
             found = find_worms(frame)
         if models:
-            found = [
-                shape
-                for shape in found
-                if shape.is_peer_of(max(models, key=lambda model: model.merit))
-            ]
+            best = max(models, key=lambda model: model.merit)
+            found = [shape for shape in found if shape.is_peer_of(best)]
         found = [s for s in found if not any(s.overlaps(known) for known in self.in_sight)]
         for follower, shape in self._identify(found):
             follower.record(row, shape)

@@ -116,7 +116,7 @@ class Picture:
 
     def _open_tiff(self, file: IO[bytes]) -> bool:
         """Use tifffile, which keeps 16-bit colour, unless the file needs one of Pillow's codecs."""
-        tiff: Any = tifffile.TiffFile(file, name="picture.tif")  # type: ignore[arg-type]
+        tiff: Any = tifffile.TiffFile(file, name="picture.tif")
         first = tiff.pages.first
         _check_size(self._name, first.imagewidth, first.imagelength * first.imagedepth)
         imagej = tiff.imagej_metadata or {}

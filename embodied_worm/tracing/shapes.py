@@ -30,7 +30,7 @@ class Shape:
     height: float  # of the lower edge, along most of the body
     salience: float  # height over the clutter around
     likeness: float  # of the outline to a worm's, from 0 to 1
-    sharpness: float  # mean slope at the outline, per pixel of the view
+    sharpness: float  # mean slope at the outline, per pixel of the view; 0 if it was not traced
     is_embossed: bool  # a flank of the opposite shade runs alongside
     look: Look
     threshold: float

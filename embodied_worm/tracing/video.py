@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -12,6 +11,7 @@ import imageio_ffmpeg
 import numpy as np
 
 from embodied_worm.arrays import Array
+from embodied_worm.errors import InputError
 from embodied_worm.tracing.pictures import MAX_PIXELS, DamagedError, too_large
 
 # Containers that hold their own pictures. Playlists, which name other files and hosts, are not.
@@ -36,7 +36,7 @@ class Video:
             )
         if not header:
             raise DamagedError("")
-        self._type = np.dtype(np.uint8)
+        self._type: np.dtype = np.dtype(np.uint8)
         if _DEEP.search(log):
             self._process.kill()
             header, self._type = self._start("gray16le"), np.dtype("<u2")
@@ -53,15 +53,19 @@ class Video:
     def _start(self, pixel_format: str) -> bytes:
         """Start decoding to a pipe, at a constant frame rate, and return the stream's header."""
         self._log = self._stack.enter_context(tempfile.TemporaryFile("a+b"))  # noqa: SIM115
+        try:
+            ffmpeg = imageio_ffmpeg.get_ffmpeg_exe()
+        except RuntimeError:
+            raise InputError(f"{self._path} needs ffmpeg: install it and try again.") from None
         command = [
-            *(imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-hide_banner", "-nostats"),
+            *(ffmpeg, "-nostdin", "-hide_banner", "-nostats"),
             *("-loglevel", "level+info", "-threads", "2", "-max_pixels", str(MAX_PIXELS)),
             *("-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS),
             *("-i", f"file:{self._path}", "-map", "0:V:0", "-vf", "setpts=PTS-STARTPTS"),
             *("-pix_fmt", pixel_format, "-strict", "-1", "-f", "yuv4mpegpipe", "-"),
         ]
         # In its own process group, so that Ctrl-C reaches us alone and is not taken for damage.
-        group = subprocess.CREATE_NEW_PROCESS_GROUP if sys.platform == "win32" else 0
+        group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
         self._process = self._stack.enter_context(
             subprocess.Popen(
                 command,
