@@ -47,7 +47,7 @@ def step_microseconds(kind: str, steps: int = 50_000) -> float:
 def speed() -> None:
     jobs, trials, samples, evals = Jobs(Executor()), published_trials(), 50_000, 32_000
     circuits = [TouchParameters(g=g) for g in (1, 2.5 / 0.6, 5 / 0.6, 10 / 0.6)]
-    search("premotor", evals=32, runs=1, workers=1)  # these three compile
+    search("premotor", evals=640, runs=1, fix="sign_*", workers=1)  # these three compile
     exact_census(circuits[0], trials, jobs, smallest=1e-3)
     sampled_census(circuits[0], trials, jobs, 1, seed=0)
     searched = evals / cpu_seconds(lambda: search("premotor", evals=evals, runs=2, workers=1))

@@ -1,6 +1,6 @@
 """Rakowski and Karbowski's inference: signs and six numbers, fitted to ablation experiments.
 
-Candidates are scored at their resting states, which is about a hundred times quicker than
+Candidates are scored at their resting states, which is some sixty times quicker than
 integrating. An optimiser would exploit resting states that the circuit never reaches, so those
 that may be unstable are penalised, and winners are integrated.
 """

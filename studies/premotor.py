@@ -1,6 +1,7 @@
 """Rakowski and Karbowski (2017): the fit of Tables 1 to 3 and Figs. 2 and 3, then the rest."""
 
 import dataclasses
+import warnings
 from typing import Any, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.optimize import least_squares
 from embodied_worm.assets import read_table
 from embodied_worm.controllers.premotor import REFIT, PremotorParameters
 from embodied_worm.controllers.premotor_network import fit, published_conditions
+from embodied_worm.errors import WormWarning
 from embodied_worm.progress import Progress
 from embodied_worm.search import search
 from embodied_worm.search.premotor import NUMBERS, PREMOTOR, inferred
@@ -85,7 +87,8 @@ def _table_2() -> list[Row]:
 
 def _searched(start: PremotorParameters, **options: Any) -> tuple[PremotorParameters, float]:
     model = dataclasses.replace(PREMOTOR.start(), command=start)
-    winner = cast(PremotorParameters, search("premotor", start=model, **options).model.command)
+    with warnings.catch_warnings(action="ignore", category=WormWarning):  # a poor fit is a result
+        winner = cast(PremotorParameters, search("premotor", start=model, **options).model.command)
     return winner, winner.sed()
 
 
