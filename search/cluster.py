@@ -27,11 +27,16 @@ class ClusterExecutor(Executor):
                 "a scheduler needs Dask. Install it with: pip install 'embodied-worm[cluster]'"
             ) from None
         self._address = address
-        self._failures = (OSError, CancelledError, distributed.KilledWorker)
-        self._log = logging.getLogger("distributed")
+        self._failures = (
+            distributed.comm.CommClosedError,
+            CancelledError,
+            distributed.KilledWorker,
+        )
+        self._log = logging.getLogger("distributed.client")
         self._log_level = self._log.level
         self._log.setLevel(logging.CRITICAL)  # its tracebacks would bury our one message
         try:
+            distributed.comm.get_address_host_port(address)  # a Client fails untidily on a bad one
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
             )

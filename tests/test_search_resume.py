@@ -199,12 +199,13 @@ def test_a_lost_scheduler_is_reported_and_the_search_resumes(
     assert finish(out) == unbroken
 
 
-def test_an_unreachable_scheduler_is_refused(worm, tmp_path, monkeypatch):
+@pytest.mark.parametrize("form", ["tcp://127.0.0.1:{}", "tpc://127.0.0.1:{}", "127.0.0.1"])
+def test_an_unreachable_scheduler_is_refused(worm, tmp_path, monkeypatch, form):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        address = form.format(deaf.getsockname()[1])
         outcome = worm("search", "--out", tmp_path, "--scheduler", address)
     assert outcome.code == 2 and f"cannot reach a Dask scheduler at {address}" in outcome.err
     assert not (tmp_path / "search.toml").exists()
