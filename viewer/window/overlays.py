@@ -114,7 +114,9 @@ def draw_pointer_aids(controls: Controls) -> None:
     if spot and spot.hint and (rested or (sliding and spot.name == "medium")):
         hint = spot.hint if isinstance(spot.hint, str) else spot.hint()
         x = painter.pointer[0]
-        if spot.rect.centery < 0.7 * painter.room.h:
+        if spot.name.startswith(("motor ", "command ")):  # beside the panel, clear of its wires
+            painter.bubble(hint, "midright", (bench.stage.rect.right - 8, spot.rect.centery), 320)
+        elif spot.rect.centery < 0.7 * painter.room.h:
             painter.bubble(hint, "midtop", (x, spot.rect.bottom + 10), 320)
         else:
             painter.bubble(hint, "midbottom", (x, spot.rect.top - 6), 320)
