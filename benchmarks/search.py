@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -151,7 +152,7 @@ def watched(stage: str, evaluations: int, workers: int) -> tuple[float, float, f
             with suppress(psutil.NoSuchProcess):
                 sizes = [p.memory_info().rss for p in [process, *process.children(recursive=True)]]
                 largest, together = max(largest, *sizes), max(together, sum(sizes))
-            time.sleep(0.1)
+            time.sleep(0.25)
         if process.returncode:
             raise SystemExit(f"worm search {stage} failed.")
         return time.monotonic() - began, largest / 1e6, together / 1e6
@@ -159,16 +160,19 @@ def watched(stage: str, evaluations: int, workers: int) -> tuple[float, float, f
 
 def scaling() -> None:
     rows = []
-    for stage, evaluations in (("segment", 1_500_000), ("crawl", 150_000)):
+    for stage, evaluations in (("segment", 400_000), ("crawl", 20_000)):
         watched(stage, 1, 1)  # compiles
         one, two = (watched(stage, evaluations, workers)[0] for workers in (1, 2))
-        rows.append((stage, evaluations, one, two, one / two))
-    print_table(rows, ["whole command", "evaluations", "1 worker, s", "2 workers, s", "ratio"])
+        with ThreadPoolExecutor(2) as pool:  # two searches that share nothing: the machine's limit
+            apart = max(pool.map(watched, [stage] * 2, [evaluations] * 2, [1, 1]))[0]
+        rows.append((stage, evaluations, one, two, one / two, 2 * one / apart))
+    header = ["whole command", "evaluations", "1 worker, s", "2 workers, s", "speed-up", "limit"]
+    print_table(rows, header)
 
 
 def memory() -> None:
     rows = []
-    for stage, evaluations in (("segment", 300_000), ("crawl", 20_000)):
+    for stage, evaluations in (("segment", 30_000), ("crawl", 1_280)):
         watched(stage, 1, 1)
         rows += [(stage, n, *watched(stage, n, 2)[1:]) for n in (evaluations, 10 * evaluations)]
     print_table(rows, ["2 workers", "evaluations", "largest process, MB", "all processes, MB"])
