@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: run test lint
+.PHONY: run test lint wheel
 
 run: $(VENV)/installed
 	@"$(BIN)/worm" watch
@@ -15,7 +15,11 @@ lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/python" scripts/check_types.py
 
+wheel: $(VENV)/installed-dev
+	"$(BIN)/python" scripts/check_wheel.py
+
 $(VENV)/installed: pyproject.toml
+	@echo "Installing into $(VENV). This happens once and takes a minute or two."
 	$(PYTHON) -m venv "$(VENV)"
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check -e .
 	@touch "$@"

@@ -61,7 +61,10 @@ class Interventions:
         self._apply()
 
     def _known(self, name: str) -> str:
-        return choose("cell", name, {known: 0 for _, names in self._circuits for known in names})
+        # A long list is cut short in the message, so the classes come first.
+        classes = [known for circuit, _ in self._circuits[::-1] for known in circuit.classes]
+        cells = [known for _, names in self._circuits for known in names]
+        return choose("cell", name, dict.fromkeys(classes + cells))
 
     def ablate(self, names: str | Iterable[str], removed: bool) -> None:
         for name in [self._known(name) for name in split_names(names)]:

@@ -26,7 +26,6 @@ __all__ = ["Simulation"]
 
 ENGINES = ("pymunk", "compiled")
 FRAME_TIME = 0.04  # s, at most, between a track's frames and between the command circuit's steps
-PYMUNK_STEP = 0.004  # s, at most, by default: that engine is of first order
 _BLOCK = 250  # frames in one compiled call
 _STEP = Spec(float, "s", "", "", 1e-5, FRAME_TIME)
 _DURATION = Spec(float, "s (24 hours)", "", "", 0, 24 * 3600)
@@ -38,8 +37,9 @@ def checked_duration(seconds: float) -> float:
 
 
 def random_posture(positions: Array, random: np.random.Generator) -> Array:
-    """Return a smooth curvature (1/L) at these positions, about as deep as a crawling worm's."""
-    return 2.5 * random.standard_normal(4) @ np.sin(np.pi * np.outer(np.arange(1, 5), positions))
+    """Return a smooth curvature (1/L) at these positions: a sum of one to five half waves."""
+    depths = np.array([1.0, 2.0, 3.5, 3.0, 1.5]) * random.standard_normal(5)  # mostly S-shaped
+    return depths @ np.sin(np.pi * np.outer(np.arange(1, 6), positions))
 
 
 class Simulation:
@@ -102,12 +102,12 @@ class Simulation:
 
     def _install(self, model: Model, state: Array, old: Model | None) -> None:
         """Build whatever differs from the `old` model. Nothing changes if that fails."""
-        dt = self._given_dt or model.motor.time_step
         engine_type = Engine
         if self.engine == "pymunk":
             from embodied_worm.physics.pymunk_engine import PymunkEngine
 
-            engine_type, dt = PymunkEngine, self._given_dt or min(dt, PYMUNK_STEP)
+            engine_type = PymunkEngine
+        dt = self._given_dt or engine_type.default_step(model)
         engine = engine_type(model, state, dt, self.arena)
         new_motor = old is None or (old.motor, old.body) != (model.motor, model.body)
         motor = model.motor.build(model.body) if new_motor else self.motor

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from embodied_worm.body import WATER
 from embodied_worm.escape import measure_escape
 from embodied_worm.gait import Gait
 from embodied_worm.model import Model
@@ -25,6 +26,7 @@ from embodied_worm.search.embodied import (
     settled_gait,
     verdict,
     wave_factors,
+    wave_in,
 )
 from embodied_worm.search.escapes import ESCAPE_SECONDS, escape_runs, escape_trial
 from embodied_worm.search.factors import Factors, at_least, near, product
@@ -46,7 +48,7 @@ def _amplitude(default: float, where: str) -> float:
 
 @dataclass(frozen=True)
 class CrawlTargets(Parameters):
-    frequency: float = parameter(0.42, "Hz", 0.25, 3, "of the undulation", _REAL)
+    frequency: float = parameter(0.476, "Hz", 0.25, 3, "of the undulation", "the CB4853 crawl")
     wavelength: float = parameter(0.665, "L", 0.3, 3, "along the body", _REAL)
     speed: float = parameter(0.2, "L/s", 0.01, 1, "least speed", "Cronin et al. 2005")
     amplitude_head: float = _amplitude(9.2, "at 0.1 L from the head")
@@ -88,13 +90,21 @@ class CrawlProblem(EmbodiedProblem):
         def start(number: int, population: Population) -> Factors:
             """The first cycles should already look like the last."""
             self.place(population, number)
-            factors = crawl(3.0, settling=2.0)(population)
-            return {name: np.sqrt(factors[name]) for name in factors if name != "steadiness"}
+            early = crawl(3.0, settling=2.0)(population)
+            del early["steadiness"]
+            return crawl(2.0)(population) | {"start": product(early) ** 0.5}
 
         def backward(population: Population) -> Factors:
             self.place(population, 2)
             wave = measure_wave(population, population.run(14.0, BACKWARD), 6.0)
             return {"backward": at_least(-wave.speed, speed, speed / 2)}
+
+        def in_water(population: Population) -> Factors:
+            """This circuit cannot swim as the animal does, but its wave should still travel."""
+            self.place(population, 1)
+            wave = wave_in(population, WATER, 6.0, 6.0)
+            travelling = at_least(wave.wavenumber, 0.6, 0.3) * at_least(wave.purity, 0.9, 0.3)
+            return {"water": 0.3 + 0.7 * travelling}
 
         # Where a reversal begins in the cycle decides how well it goes, so they are spread over it.
         return (
@@ -103,15 +113,16 @@ class CrawlProblem(EmbodiedProblem):
             *(escape_trial(speed, period * quarter / 4) for quarter in (0, 1)),
             crawl(3.0),
             rest_trial,
-            *(partial(start, number) for number in (0, 3, 4, 5)),
+            *(partial(start, number) for number in (0, 3, 4)),
             *(escape_trial(speed, period * eighth / 8) for eighth in (1, 3, 6)),
             backward,
+            in_water,
         )
 
     def _meets(self, gait: Gait) -> bool:
         wanted = self.targets
         return (
-            is_near(gait, wanted.frequency, wanted.wavelength, (0.25, 0.11))
+            is_near(gait, wanted.frequency, wanted.wavelength, (0.15, 0.12))
             and (gait.speed or 0) > 0.87 * wanted.speed
             and 0.72 < (gait.peak_curvature or 0) / max(wanted.amplitudes) < 1.06
         )

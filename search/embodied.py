@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from embodied_worm.arrays import Array
+from embodied_worm.body import Medium
 from embodied_worm.circuits import Drive
 from embodied_worm.controllers.running import with_command
 from embodied_worm.controllers.segments import SegmentParameters
@@ -19,7 +20,7 @@ from embodied_worm.search.factors import FLOOR, Factors, at_least, near, near_ra
 from embodied_worm.search.lane_problem import LaneProblem
 from embodied_worm.search.population import Population
 from embodied_worm.search.problem import Scores, Verdict
-from embodied_worm.search.waves import Wave, gathered
+from embodied_worm.search.waves import Wave, gathered, measure_wave
 from embodied_worm.simulation import FRAME_TIME, Simulation, random_posture
 
 #: Runs a population on, and returns what it found. It sees only the candidates still in the race.
@@ -84,6 +85,12 @@ def wave_factors(wave: Wave, frequency: float, wavelength: float, slack: float =
 def amplitude_factor(wave: Wave, wanted: Sequence[float], tolerance: float) -> Array:
     error = wave.amplitude / np.array(wanted)[:, None] - 1
     return near(np.sqrt((error**2).mean(axis=0)), tolerance)
+
+
+def wave_in(population: Population, medium: Medium, settling: float, seconds: float) -> Wave:
+    """Change the medium in mid-run, and measure the forward wave there."""
+    population.change({f"medium.{name}": value for name, value in medium.values().items()})
+    return measure_wave(population, population.run(settling + seconds, FORWARD), settling)
 
 
 def rest_trial(population: Population) -> Factors:

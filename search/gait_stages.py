@@ -35,26 +35,28 @@ _POSTERIOR = {
     "k_posterior": _OWN["k"],
     "theta0_posterior": _OWN["theta0"],
 }
-# In the body, VB is held to the one family that crawled both ways in searches over all of the
-# above: a ventral bend, its own or the next segment's, inhibits it.
+# In the body, VB is held to the family that crawled most reliably in searches over wider ranges:
+# a ventral bend, its own or the next segment's, gently inhibits it, and the joints are slow.
 _VENTRAL = {
-    "A": Range(-20, 0),
+    "G_AVB": Range(1.5, 6, log=True),
+    "A": Range(-5, 0),
     "k": Range(1, 20, log=True),
     "theta0": Range(0, 1.2),
-    "q": Range(5, 100, log=True),
-    "V0": Range(0, 1),
+    "q": Range(5, 30, log=True),
+    "B": Range(5, 40, log=True),
+    "V0": Range(0.3, 1),
     "G_body": Range(0.05, 2, log=True),
-    "A_posterior": Range(-10, 0),
+    "A_posterior": Range(-4, 0),
     "k_posterior": Range(1, 20, log=True),
     "theta0_posterior": Range(-0.4, 1),
 }
 _STRETCH_IN_BODY = {
-    "motor.leak": Range(1, 5, log=True),
+    "motor.leak": Range(1, 3, log=True),
     "motor.body_local_gain": Range(0.5, 3),
     "motor.head_gain": Range(0.8, 1.8),
     "motor.tail_gain": Range(0.8, 2.2),
-    "body.bending_modulus": Range(0.008, 0.05, log=True),
-    "body.relaxation_time": Range(0.1, 0.7, log=True),
+    "body.bending_modulus": Range(0.01, 0.03, log=True),
+    "body.relaxation_time": Range(0.4, 0.9, log=True),
 }
 _SWIM_CRAWL = {
     "motor.gain": Range(0.3, 12, log=True),
@@ -132,6 +134,7 @@ PAIR = Stage(
     targets=PairTargets(),
     evaluations=40_960,
     population=64,
+    finalists=8,
 )
 CRAWL = Stage(
     name="crawl",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,7 @@ def _describe(
             sines[c] += value * sine
 
 
+@cache
 def _taper(count: int) -> Array:
     weights = np.hanning(count + 2)[1:-1]
     return weights / weights.sum()

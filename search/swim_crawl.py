@@ -13,7 +13,6 @@ from embodied_worm.model import Model
 from embodied_worm.parameters import Parameters, parameter
 from embodied_worm.search.crawl import CrawlTargets
 from embodied_worm.search.embodied import (
-    FORWARD,
     SETTLING,
     EmbodiedProblem,
     Trial,
@@ -25,12 +24,13 @@ from embodied_worm.search.embodied import (
     settled_gait,
     verdict,
     wave_factors,
+    wave_in,
 )
 from embodied_worm.search.escapes import escape_trial
 from embodied_worm.search.factors import Factors, at_least, named, near, product
 from embodied_worm.search.population import Population
 from embodied_worm.search.problem import Verdict
-from embodied_worm.search.waves import Wave, measure_wave
+from embodied_worm.search.waves import Wave
 
 _FANG_YEN = "Fang-Yen et al. 2010"
 _CRAWL = CrawlTargets()
@@ -54,7 +54,9 @@ VISCOSITIES = (
 
 @dataclass(frozen=True)
 class SwimCrawlTargets(Parameters):
-    crawl_frequency: float = parameter(_CRAWL.frequency, "Hz", 0.25, 3, "on agar")
+    crawl_frequency: float = parameter(
+        0.42, "Hz", 0.25, 3, "on agar", "the middle of the published range"
+    )
     crawl_wavelength: float = parameter(0.65, "L", 0.3, 3, "on agar", _FANG_YEN)
     crawl_speed: float = parameter(_CRAWL.speed, "L/s", 0.01, 1, "least speed on agar")
     swim_frequency: float = parameter(1.76, "Hz", 0.8, 4, "in water", _FANG_YEN)
@@ -75,12 +77,6 @@ def _rise(waves: Sequence[Wave]) -> Array:
     return np.maximum(largest_rise(frequencies), (1 - wavenumbers / most).max(axis=0))
 
 
-def _wave_in(population: Population, medium: Medium, settling: float, seconds: float) -> Wave:
-    """Change the medium in mid-run."""
-    population.change({f"medium.{name}": value for name, value in medium.values().items()})
-    return measure_wave(population, population.run(settling + seconds, FORWARD), settling)
-
-
 @dataclass(frozen=True)
 class SwimCrawlProblem(EmbodiedProblem):
     def _swimming(self, wave: Wave, slack: float = 1.0) -> Factors:
@@ -98,12 +94,12 @@ class SwimCrawlProblem(EmbodiedProblem):
     def trials(self) -> Sequence[Trial]:
         def in_every_medium(population: Population) -> Factors:
             self.place(population, 1)
-            waves = [_wave_in(population, WATER, 2.0, 2.8)]
+            waves = [wave_in(population, WATER, 2.0, 2.8)]
             for viscosity, seconds in _FLUIDS.items():
-                waves.append(_wave_in(population, Medium.fluid(viscosity), seconds / 2, seconds))
+                waves.append(wave_in(population, Medium.fluid(viscosity), seconds / 2, seconds))
             return {
                 **named("swim", self._swimming(waves[0])),
-                **self._crawling(_wave_in(population, AGAR, 4.0, 8.0)),
+                **self._crawling(wave_in(population, AGAR, 4.0, 8.0)),
                 "steady fall": near(_rise(waves), 0.1) ** 2,
                 "fluid purity": at_least(
                     np.min([wave.purity for wave in waves], axis=0), 0.85, 0.3
@@ -112,10 +108,10 @@ class SwimCrawlProblem(EmbodiedProblem):
 
         def start_on_agar(population: Population) -> Factors:
             self.place(population, 3)
-            return self._crawling(_wave_in(population, AGAR, 4.0, 8.0), 2.0)
+            return self._crawling(wave_in(population, AGAR, 4.0, 8.0), 2.0)
 
         def back_in_water(population: Population) -> Factors:
-            return self._swimming(_wave_in(population, WATER, 1.2, 2.4), 3.0)
+            return self._swimming(wave_in(population, WATER, 1.2, 2.4), 3.0)
 
         speed, period = self.targets.crawl_speed, 1 / self.targets.crawl_frequency
         escapes = (escape_trial(speed, period * third / 3) for third in range(3))

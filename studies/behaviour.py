@@ -66,7 +66,7 @@ def _gait_rows(name: str, gaits: list[Gait], animal: dict[str, Published]) -> It
 
 
 def cycles_to_adapt(track: Track, changed: float, settled: Gait) -> float:
-    """Return how many of the new gait's cycles pass until mid-body periods stay within 15% of it."""
+    """Return how many new cycles pass until mid-body periods stay within 15% of the new one."""
     bend = posture.curvature(posture.postures(track.points))[:, posture.SEGMENTS // 2]
     bend -= bend[track.times > changed].mean()
     before = np.flatnonzero((bend[:-1] < 0) & (bend[1:] >= 0))

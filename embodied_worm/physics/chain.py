@@ -94,8 +94,8 @@ def first_unsound(states: Array) -> int:
 
 
 @hot
-def solve(state: Array, constants: Array, dt: float, lead: float, loads: Array | None) -> None:
-    """Find each link's velocity and spin over a step, with the body as it will be in `lead` s."""
+def solve(state: Array, constants: Array, dt: float, loads: Array | None) -> None:
+    """Find each link's velocity and spin over a step, with the body as it will be midway."""
     c, links = fields(constants, 0), state.shape[1]
     angle, spin, torque = row(state, ANGLE), row(state, SPIN), row(state, TORQUE)
     preferred, bias = row(state, PREFERRED), row(state, BIAS)
@@ -104,7 +104,7 @@ def solve(state: Array, constants: Array, dt: float, lead: float, loads: Array |
     from_w, alone = row(state, _FOLDED + 2), row(state, _FOLDED + 3)
     along, across, length = c.drag_along, c.drag_across, c.link_length
     for i in range(links):
-        sine, cosine = sin_cos(angle[i] + lead * spin[i])
+        sine, cosine = sin_cos(angle[i] + dt / 2 * spin[i])
         normal_x[i], normal_y[i] = -sine, cosine
     # The spring acts at the middle of the step, which adds k dt/2 to the joint's damping. Where
     # that would ring, it acts later.
@@ -162,7 +162,7 @@ def solve(state: Array, constants: Array, dt: float, lead: float, loads: Array |
 @hot
 def move(state: Array, constants: Array, dt: float) -> None:
     """Advance the body by one second-order step."""
-    solve(state, constants, dt, dt / 2, None)
+    solve(state, constants, dt, None)
     angle, spin, centre = row(state, ANGLE), row(state, SPIN), row(state, CENTRE)
     velocity_x, velocity_y, links = row(state, VELOCITY_X), row(state, VELOCITY_Y), state.shape[1]
     sum_x = sum_y = 0.0

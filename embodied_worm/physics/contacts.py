@@ -9,9 +9,9 @@ from embodied_worm.physics import chain
 from embodied_worm.physics.chain import solve
 
 # Columns of a restraint, which damps one point of a link towards a speed in one direction.
-LINK, ARM_X, ARM_Y, DIRECTION_X, DIRECTION_Y, SPEED, DAMPING, ONE_WAY = range(8)
-COLUMNS = 8
-_PASSES = 4  # of letting go of contacts that would pull
+LINK, ARM_X, ARM_Y, DIRECTION_X, DIRECTION_Y, SPEED, DAMPING, ONE_WAY, ACTING = range(9)
+COLUMNS = 9
+_PASSES = 12  # at most, to find which contacts push
 
 
 @inlined
@@ -32,9 +32,9 @@ def _force(restraint: Array, state: Array) -> float:
 
 
 @inlined
-def _add_load(loads: Array, restraint: Array, state: Array, length: float) -> None:
+def _add_load(loads: Array, restraint: Array, angles: Array, length: float) -> None:
     link, x, y = int(restraint[LINK]), restraint[DIRECTION_X], restraint[DIRECTION_Y]
-    angle = state[chain.ANGLE, link]
+    angle = angles[link]
     w = 0.5 * (y * np.cos(angle) - x * np.sin(angle)) + _lever(restraint) / length
     speed = restraint[SPEED]
     terms = (x * x, x * y, y * y, x * w, y * w, w * w, speed * x, speed * y, speed * w)
@@ -50,21 +50,29 @@ def link_forces(
 
     Drag and the joints' springs are too stiff to apply explicitly, so they are evaluated at the
     velocities that the force balance predicts. pymunk itself applies a drag of `built_in` in all
-    directions, so only the difference is given. The forces in the pivots and at contacts are left
-    for pymunk to find.
+    directions, so only the difference is given. The forces in the pivots are left for pymunk to
+    find.
     """
     c, links = fields(constants, 0), state.shape[1]
     length = c.link_length
     loads = np.empty((chain.LOAD_ROWS, links))
-    for _ in range(_PASSES):
+    spin = state[chain.SPIN].copy()
+    midway = state[chain.ANGLE] + dt / 2 * spin
+    for remaining in range(_PASSES, 0, -1):
         loads[:] = 0.0
+        for i in range(links):
+            state[chain.SPIN, i] = spin[i]  # from which `solve` foresees the middle of the step
         for restraint in restraints:
-            _add_load(loads, restraint, state, length)
-        solve(state, constants, dt, 0.0, loads)
+            if restraint[ACTING]:
+                _add_load(loads, restraint, midway, length)
+        solve(state, constants, dt, loads)
         settled = True
         for restraint in restraints:
-            if restraint[ONE_WAY] and _force(restraint, state) < 0:
-                restraint[DAMPING], settled = 0.0, False
+            pushes = _force(restraint, state) > 0
+            # Late passes only add contacts, so that the search cannot go round in circles.
+            may_change = remaining > 1 and (pushes or remaining > _PASSES // 2)
+            if restraint[ONE_WAY] and pushes != restraint[ACTING] and may_change:
+                restraint[ACTING], settled = pushes, False
         if settled:
             break
 
@@ -79,10 +87,11 @@ def link_forces(
         out[j, 2] -= state[chain.TORQUE, j]
         out[j + 1, 2] += state[chain.TORQUE, j]
     for restraint in restraints:
-        if not restraint[ONE_WAY]:
+        if restraint[ACTING]:
             link, force = int(restraint[LINK]), _force(restraint, state)
             out[link, 0] += force * restraint[DIRECTION_X]
             out[link, 1] += force * restraint[DIRECTION_Y]
+            out[link, 2] += force * _lever(restraint)
 
 
 @kernel

@@ -19,6 +19,10 @@ class Engine:
         self.constants = pack(chain.mechanics(model.values()))
         self._enter(model, arena)
 
+    @staticmethod
+    def default_step(model: Model) -> float:
+        return model.motor.time_step
+
     def _enter(self, model: Model, arena: Arena) -> None:
         if arena.has_obstacles:
             raise InputError("the compiled engine has no contacts. Use the pymunk engine.")

@@ -19,11 +19,15 @@ from embodied_worm.model import Model
 from embodied_worm.physics import chain, contacts
 from embodied_worm.physics.engine import UNTOUCHED, Engine
 
-_ITERATIONS = 60
-_OVERLAP = 0.002  # mm allowed at a contact, so that it persists from step to step
-_CONTACT_DAMPING = 1e5  # µN s/mm: rigid, beside any drag
+_ITERATIONS = 40
+_MARGIN = 0.04  # mm around a link in which pymunk reports an obstacle, before the link reaches it
+_TOUCHING = 0.002  # mm of gap
+# A contact's damping, in links' built-in drags. A worm then sinks in by a few µm at most. Stiffer
+# contacts that disagree with each other give forces that the pivots cannot bear.
+_CONTACT_DAMPING = 3.0
 _PULL_SPEED = 3.0  # L/s at most, so that a step cannot carry a link through a wall
 _PULL_FORCE = 100.0  # EI/L² at most: more would fold the body flat
+_PULL_GRIP = 10.0  # times the body's drag at most: more would whip it round within a step
 _PULL_TIME = 0.1  # s to close the gap to the pointer
 _HEAD_ON = 0.3  # least cosine between an end's direction and a contact that it feels
 
@@ -49,21 +53,24 @@ _LOAD_COLUMNS = _columns(_LOAD, BodyFields.FORCE, BodyFields.TORQUE)
 
 
 class PymunkEngine(Engine):
+    @staticmethod
+    def default_step(model: Model) -> float:
+        # In a thin fluid the links turn fast, and the pivots' corrections would show in the gait.
+        return min(model.motor.time_step, 0.004 if model.medium.drag_across > 10 else 0.002)
+
     def _enter(self, model: Model, arena: Arena) -> None:
-        self._body = model.body
+        self._body, self._medium = model.body, model.medium
         self._pulled: tuple[int, tuple[float, float]] | None = None
         self._touch = UNTOUCHED
         self._has_obstacles = arena.has_obstacles
         self.space = pymunk.Space()
         self.space.damping = 0.0
         self.space.iterations = _ITERATIONS
-        self.space.collision_slop = _OVERLAP
+        # The drag that pymunk applies by itself, in all directions. Links as light as water's drag
+        # would turn the solver's small errors into large motions, so it is never less than agar's.
+        self._built_in = max(model.medium.drag_along, model.medium.drag_across, AGAR.drag_across)
         self._add_links()
         self._add_obstacles(arena)
-        self._built_in = 0.0
-        self._weigh_links(max(model.medium.drag_along, model.medium.drag_across))
-        if self._has_obstacles:
-            self._brace()
         # Batch rows follow the order in which bodies were added; static ones come last.
         self._motion, self._load = batch.Buffer(), batch.Buffer()
         self._forces = np.zeros((len(self.links) + 1, 3))
@@ -76,22 +83,23 @@ class PymunkEngine(Engine):
         half = self._body.link_length / 2
         ends = chain.centreline(self.state, self._body.link_length)
         radii = self._body.half_width((np.arange(self._body.links) + 0.5) / self._body.links)
+        mass = self._built_in * self._body.link_length * self.dt
         self.links = []
         for middle, angle, radius in zip(
             (ends[1:] + ends[:-1]) / 2, self.state[chain.ANGLE], radii, strict=True
         ):
-            link = pymunk.Body(1.0, 1.0)
+            link = pymunk.Body(mass, mass * (2 * half) ** 2 / 12)
             link.position, link.angle = tuple(middle), angle
             self.space.add(link)
             self.links.append(link)
             if self._has_obstacles:
-                shape = pymunk.Segment(link, (-half, 0), (half, 0), radius)
+                shape = pymunk.Segment(link, (-half, 0), (half, 0), radius + _MARGIN)
                 shape.filter = pymunk.ShapeFilter(group=1)  # a worm can cross over itself
                 shape.collision_type = 1
                 self.space.add(shape)
         for front, back in itertools.pairwise(self.links):
             pivot = pymunk.PivotJoint(front, back, (half, 0), (-half, 0))
-            pivot.error_bias = 0.5 ** (1 / self.dt)  # close half of any gap each step
+            pivot.error_bias = 0.0  # close any gap in one step
             self.space.add(pivot)
         self._index = {link: i for i, link in enumerate(self.links)}
 
@@ -104,25 +112,21 @@ class PymunkEngine(Engine):
                 self.space.add(pymunk.Segment(ground, start, end, WALL_RADIUS))
         self.space.on_collision(1, None, pre_solve=self._note_contact)
 
-    def _weigh_links(self, drag: float) -> None:
-        """Raise the drag that pymunk applies in all directions to at least this (Pa s)."""
-        if drag > self._built_in:
-            self._built_in, length = drag, self._body.link_length
-            for link in self.links:
-                link.mass = drag * length * self.dt
-                link.moment = drag * length**3 / 12 * self.dt
-
-    def _brace(self) -> None:
-        # A push from outside is as strong as the muscles, and in water that is thousands of times
-        # the drag: the solver's small errors would fling links that light.
-        self._weigh_links(AGAR.drag_across)
-
     def _note_contact(self, arbiter: pymunk.Arbiter, space: pymunk.Space, data: object) -> None:
+        # pymunk would stop this one link and leave the rest to bend around it. In the force
+        # balance, the whole body gives way in the same step.
+        arbiter.process_collision = False
         link, contact = arbiter.bodies[0], arbiter.contact_point_set
-        index, inward = self._index[link], contact.normal
+        index, inward, least = self._index[link], contact.normal, math.inf
         for point in contact.points:
-            arm = point.point_a - link.position
-            self._restraints.append((index, *arm, *-inward, 0.0, _CONTACT_DAMPING, True))
+            arm, gap = point.point_a - link.position, point.distance + _MARGIN
+            gap -= self.dt * link.velocity_at_world_point(point.point_a).dot(inward)
+            speed = -0.5 * gap / self.dt  # closes half the gap, or undoes half the overlap
+            damping = _CONTACT_DAMPING * link.mass / self.dt
+            self._restraints.append((index, *arm, *-inward, speed, damping, True, gap < _TOUCHING))
+            least = min(least, gap)
+        if least > _TOUCHING:
+            return
         tailward = inward.dot(link.rotation_vector)
         if index == 0 and tailward < -_HEAD_ON:
             self._touch = self._touch._replace(head=True)
@@ -135,9 +139,10 @@ class PymunkEngine(Engine):
         fastest = _PULL_SPEED * length
         velocity = gap / max(_PULL_TIME, math.hypot(*gap) / fastest)
         damping = _PULL_FORCE * self._body.bending_modulus / length**2 / fastest
+        damping = min(damping, _PULL_GRIP * self._medium.drag_across * length)
         return [
-            (index, 0.0, 0.0, 1.0, 0.0, velocity.x, damping, False),
-            (index, 0.0, 0.0, 0.0, 1.0, velocity.y, damping, False),
+            (index, 0.0, 0.0, 1.0, 0.0, velocity.x, damping, False, True),
+            (index, 0.0, 0.0, 0.0, 1.0, velocity.y, damping, False, True),
         ]
 
     def step(self) -> None:
@@ -158,8 +163,6 @@ class PymunkEngine(Engine):
 
     def pull(self, link: int | None, towards: tuple[float, float] = (0.0, 0.0)) -> None:
         self._pulled = None if link is None else (link, towards)
-        if self._pulled:
-            self._brace()
 
     def take_touch(self) -> Touch:
         touch, self._touch = self._touch, UNTOUCHED

@@ -1,0 +1,49 @@
+"""Fill the docs' parameter tables and examples from the code. With --check, only list stale pages.
+
+A page marks a place with `<!-- parameters: dotted.Class -->` or `<!-- example: name.py -->`,
+and its end with `<!-- end -->`.
+"""
+
+import pkgutil
+import re
+import sys
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+_PLACE = re.compile(r"(<!-- (parameters|example): (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def parameter_table(name: str) -> str:
+    parameters = pkgutil.resolve_name(name)()
+    lines = ["| Name | Default | Unit | Allowed | Meaning | Source |", "|---" * 6 + "|"]
+    for name, spec in parameters.specs().items():
+        value = getattr(parameters, name)
+        default = (f"`{value}`" if value else "") if isinstance(value, str) else f"{value:g}"
+        numeric = spec.kind is not str and not spec.choices
+        allowed = f"{spec.low:g} to {spec.high:g}" if numeric else spec.allowed
+        cells = (f"`{name}`", default, spec.unit, allowed, spec.about, spec.source)
+        lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    return "\n".join(lines) + "\n"
+
+
+def _filled(place: re.Match[str]) -> str:
+    opening, kind, name, closing = place.groups()
+    if kind == "parameters":
+        return opening + parameter_table(name) + closing
+    return f"{opening}```python\n{(DOCS / 'examples' / name).read_text('utf-8')}```\n{closing}"
+
+
+def main(check: bool) -> int:
+    stale = 0
+    for page in sorted(DOCS.glob("*.md")):
+        text = page.read_text("utf-8")
+        if (fresh := _PLACE.sub(_filled, text)) != text:
+            print(f"{page.name} is out of date" if check else f"updated {page.name}")
+            stale += 1
+            if not check:
+                page.write_text(fresh, "utf-8")
+    return int(check and stale > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main("--check" in sys.argv[1:]))

@@ -1,0 +1,135 @@
+"""The population kernels and the gait stages' fitness."""
+
+import math
+
+import numpy as np
+import pytest
+
+from embodied_worm import InputError, Simulation, load_model, measure_gait, prepare, write_track
+from embodied_worm.compiling import kernel
+from embodied_worm.lane_maths import sigmoid, sin_cos
+from embodied_worm.lanes import LANES, aligned, row
+from embodied_worm.physics import chain
+from embodied_worm.search import gait_stages
+from embodied_worm.search.embodied import FORWARD
+from embodied_worm.search.oscillation import describe
+from embodied_worm.search.population import Candidates, Population
+from embodied_worm.search.space import Space
+from embodied_worm.search.waves import measure_wave
+
+STAGES = {
+    "segment": (gait_stages.SEGMENT, gait_stages.PAIR.start),
+    "pair": (gait_stages.PAIR, gait_stages.CRAWL.start),
+    "crawl": (gait_stages.CRAWL, lambda: load_model("crawl")),
+    "swim-crawl": (gait_stages.SWIM_CRAWL, lambda: load_model("swim-crawl")),
+}
+
+
+def shipped(name):
+    """Return a stage's problem, and the values of its shipped winner."""
+    stage, load = STAGES[name]
+    model = load()
+    problem = stage.problem(model, stage.ranges(model), stage.targets, None)
+    return problem, np.array([model.values()[name] for name in problem.ranges])
+
+
+@kernel
+def functions(table):
+    given, sines, cosines, sigmoids = row(table, 0), row(table, 1), row(table, 2), row(table, 3)
+    for i in range(table.shape[1]):
+        sines[i], cosines[i] = sin_cos(given[i])
+        sigmoids[i] = sigmoid(given[i])
+
+
+def test_functions_in_lanes_are_as_good_as_single_precision():
+    table = aligned((4, 200))
+    table[0] = np.linspace(-40, 40, 200 * LANES).reshape(200, LANES)
+    table[0, 0, 0] = np.nan
+    functions(table)
+    x = table[0].astype(float)
+    np.testing.assert_allclose(table[1:], [np.sin(x), np.cos(x), 1 / (1 + np.exp(-x))], atol=5e-6)
+
+
+def test_known_signals_are_described():
+    time, frequency = np.arange(400)[:, None] * 0.04, np.linspace(0.3, 2, LANES)
+    lead = 0.2 + 0.5 * np.sin(math.tau * frequency * time + 1.0)
+    signals = np.stack([lead, np.sin(math.tau * frequency * time), 0 * lead], axis=1).astype("f4")
+    found = describe([signals], LANES, 0.04, 1)
+    np.testing.assert_allclose(found.frequency, [frequency, frequency, 0 * frequency], rtol=0.003)
+    np.testing.assert_allclose(found.amplitude[0], 0.5, rtol=0.003)
+    np.testing.assert_allclose(found.mean[0], 0.2, atol=0.003)
+    np.testing.assert_allclose(np.angle(found.phasor[0] / found.phasor[1]), 1.0, atol=0.003)
+
+
+@pytest.mark.parametrize("name", ["crawl", "swim-crawl"])
+def test_a_worm_in_a_lane_is_the_worm_that_users_see(name):
+    model = prepare(name, command="forward", parameters={"wander": 0}).model
+    simulation = Simulation(model, engine="compiled", seed=1)
+    population = Population(model, Candidates.of(model), 0.04, simulation.dt)
+    population.place(simulation.bend, 0)
+    (frames,) = population.run(3, FORWARD)
+    track = simulation.run(30)
+    last = chain.centreline(frames[-1, ..., 0].astype(float), model.body.link_length)
+    np.testing.assert_allclose(last, track.points[75], atol=1e-3)
+    wave, gait = (
+        measure_wave(population, population.run(27, FORWARD), 12),
+        measure_gait(track.between(15, None)),
+    )
+    assert wave.frequency[0] == pytest.approx(gait.frequency_hz, rel=0.01)
+    assert 1 / wave.wavenumber[0] == pytest.approx(gait.wavelength, rel=0.03)
+    assert wave.speed[0] == pytest.approx(gait.speed, rel=0.05)
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_a_score_is_finite_and_owes_nothing_to_the_other_candidates(name):
+    problem, winner = shipped(name)
+    candidates = Space(problem.ranges).values(np.random.default_rng(0).random((21, len(winner))))
+    candidates[17] = winner
+    together = problem.score(candidates)
+    assert ((together.fitness >= 0) & (together.fitness <= 1)).all()
+    assert together.fitness.argmax() == 17
+    for index in (2, 17):
+        assert problem.score(candidates[[index]]).fitness[0] == pytest.approx(
+            together.fitness[index], rel=1e-12
+        )
+    assert together.simulated_seconds < 21 * problem.score(winner[None]).simulated_seconds
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_the_shipped_winner_passes_its_stage_and_a_numb_or_diverged_worm_scores_worst(name):
+    problem, winner = shipped(name)
+    found = problem.verify(problem.start)
+    assert found.good
+    assert found.fitness == pytest.approx(math.prod(found.factors.values()))
+    assert problem.score(np.nan * winner[None]).fitness[0] == 0
+    numb = problem.start.updated({"stretch_gain": 0})
+    still = type(problem)(numb, problem.ranges, problem.targets)
+    assert still.score(winner[None]).fitness[0] < 1e-6
+
+
+def test_a_stage_refuses_what_it_cannot_score():
+    stage, wave = gait_stages.CRAWL, load_model("wave")
+    with pytest.raises(InputError, match="needs a stretch or swim-crawl circuit"):
+        stage.problem(wave, {}, stage.targets, None)
+
+
+def test_a_fit_finds_a_known_wave_and_reports_on_frames_it_did_not_see(worm, tmp_path):
+    known = {"frequency": 0.5, "wavelength": 0.62, "amplitude": 7}
+    track = prepare("wave", engine="compiled", parameters=known).run(20).between(2, None)
+    write_track(track, path := tmp_path / "known.wcon")
+    options = ("--evals", 2560, "--runs", 1, "--workers", 1, "--json")
+    result = worm("fit", path, "--out", tmp_path / "fit", *options).json
+    assert result["frequency_hz"] == pytest.approx(0.5, rel=0.05)
+    assert result["wavelength"] == pytest.approx(0.62, rel=0.05)
+    assert result["held_out"]["from_s"] > result["fitted"]["to_s"]
+    assert result["posture_rms_rad"] < 0.16
+    assert load_model(tmp_path / "fit").origin["stage"] == "fit"
+
+
+def test_a_fit_needs_forward_movement(worm, tmp_path):
+    write_track(
+        prepare("wave", engine="compiled", command="backward").run(20), path := tmp_path / "a.wcon"
+    )
+    outcome = worm("fit", path, "--out", tmp_path / "fit")
+    assert outcome.code == 2
+    assert "--head flip" in outcome.err
