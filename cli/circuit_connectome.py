@@ -8,7 +8,7 @@ import typer
 
 from embodied_worm.cli.output import print_json, print_table
 from embodied_worm.errors import InputError, choose
-from embodied_worm.files import check_output
+from embodied_worm.files import check_output, write_table
 from embodied_worm.progress import note
 
 ANALYSES = ("modes", "spectrum", "onset", "iv", "screen")
@@ -45,7 +45,6 @@ def connectome(
     from embodied_worm.controllers.connectome import Network, NetworkParameters
     from embodied_worm.controllers.connectome.network import PLM_CURRENT
     from embodied_worm.studies.connectome_analyses import analyse
-    from embodied_worm.studies.scorecard import write_table
     from embodied_worm.viewer.style import FIGURE_SUFFIXES, save_figure
 
     analysis = choose("analysis", analysis or "modes", ANALYSES)

@@ -6,7 +6,6 @@
 The wheels are fetched into a temporary folder and read as archives. Neither is installed.
 """
 
-import csv
 import hashlib
 import io
 import re
@@ -14,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -23,7 +21,7 @@ from zipfile import ZipFile
 import openpyxl
 import xlrd
 
-from embodied_worm.files import write_text
+from embodied_worm.files import write_table, write_text
 
 FOLDER = Path(__file__).parents[1] / "assets" / "connectome"
 VERSIONS = {"cect": "0.3.5", "c302": "0.12.1"}
@@ -94,12 +92,6 @@ def class_of(cell: str, cells: set[str]) -> str:
     return cell[:2] if re.fullmatch(r"[A-Z]{2}\d+", cell) and cell[:2] + "1" in cells else cell[:3]
 
 
-def write_table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    write_text(FOLDER / name, text.getvalue())
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         wheels = {package: fetch(package, folder) for package in VERSIONS}
@@ -110,12 +102,14 @@ def main() -> None:
         group = class_of(cell, cells)
         sign = "inhibitory" if group in GABA_CLASSES else "excitatory"
         neurons.append((cell, group, roles[cell], sign, read_position(wheels["c302"], cell)))
-    write_table("neurons.csv", ("name", "class", "role", "sign", "position_um"), neurons)
+    write_table(FOLDER / "neurons.csv", ("name", "class", "role", "sign", "position_um"), neurons)
     for name, header, contacts in (
         ("wiring.csv", ("pre", "post", "type", "count"), wiring),
         ("muscles.csv", ("neuron", "muscle", "count"), read_muscles(wheels["cect"], cells)),
     ):
-        write_table(name, header, sorted((*edge, count) for edge, count in contacts.items()))
+        write_table(
+            FOLDER / name, header, sorted((*edge, count) for edge, count in contacts.items())
+        )
     for package, wheel in wheels.items():
         notice = wheel.read(f"{package}-{VERSIONS[package]}.dist-info/licenses/LICENSE")
         write_text(FOLDER / f"LICENSE-{package}.txt", notice.decode())

@@ -14,8 +14,8 @@ from embodied_worm.controllers.premotor import REFIT, PremotorParameters
 from embodied_worm.controllers.tap import TapParameters
 from embodied_worm.controllers.touch import TouchParameters
 from embodied_worm.errors import choose
+from embodied_worm.files import write_table
 from embodied_worm.parameters import Parameters, Spec
-from embodied_worm.studies.scorecard import write_table
 from embodied_worm.viewer.style import OURS, new_figure, save_figure
 
 _CURRENT = Spec(float, "", "", "", -1e6, 1e6)

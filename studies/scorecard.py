@@ -1,17 +1,15 @@
 """Runs studies one after another, and saves each one's results as soon as it has them."""
 
-import csv
 import importlib
 import io
-import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from embodied_worm.files import replacing
+from embodied_worm.files import replacing, write_table
 from embodied_worm.progress import note
 from embodied_worm.studies.report import Report
 
@@ -74,11 +72,6 @@ class Scorecard:
             for result in self.results
             for row in result.report.rows
         ]
-
-
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(itertools.chain([header], rows))
 
 
 def save_result(result: Result, folder: Path) -> None:
