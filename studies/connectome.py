@@ -22,11 +22,9 @@ from embodied_worm.controllers.running import simulate
 from embodied_worm.gait import measure_gait
 from embodied_worm.progress import Progress
 from embodied_worm.studies import connectome_figures as figures
-from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.studies.report import Part, Plot, Report, Row
 from embodied_worm.viewer import style
 from embodied_worm.viewer.track_figures import CURVATURE_LABEL, draw_kymograph
-
-Part = tuple[list[Row], list[Plot]]
 
 _FLAT = 0.25  # of an I–V curve's greatest slope
 _HUBS = 4
@@ -290,9 +288,8 @@ def run(full: bool = False) -> Report:
         _robustness(healthy, full),
         _body(),
     ]
-    return Report(
+    return Report.of(
         "The whole connectome",
         "Kunert, Shlizerman and Kutz 2014, Phys. Rev. E 89, 052805",
-        [row for rows, _ in parts for row in rows],
-        [plot for _, plots in parts for plot in plots],
+        parts,
     )

@@ -15,8 +15,8 @@ from embodied_worm.progress import Progress
 from embodied_worm.search import search
 from embodied_worm.search.premotor import NUMBERS, PREMOTOR, inferred
 from embodied_worm.studies import premotor_activity, premotor_sweeps
-from embodied_worm.studies.premotor_sweeps import SETS, Part
-from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.studies.premotor_sweeps import SETS
+from embodied_worm.studies.report import Part, Plot, Report, Row
 from embodied_worm.viewer.style import GREY, OURS, PUBLISHED, new_figure
 
 _PUBLISHED_SED = 5.36
@@ -190,9 +190,8 @@ def run(full: bool = False) -> Report:
         *premotor_sweeps.parts(full),
         *premotor_activity.parts(REFIT),
     ]
-    return Report(
+    return Report.of(
         "Premotor circuit",
         "Rakowski and Karbowski 2017, PLoS Comput. Biol. 13, e1005834",
-        [row for rows, _ in parts for row in rows],
-        [plot for _, plots in parts for plot in plots],
+        parts,
     )

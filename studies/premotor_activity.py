@@ -7,8 +7,7 @@ from embodied_worm.arrays import Array
 from embodied_worm.controllers import premotor_network as equations
 from embodied_worm.controllers.premotor import PremotorParameters
 from embodied_worm.controllers.premotor_network import INTEGRATED, INTERNEURONS, Condition
-from embodied_worm.studies.premotor_sweeps import Part
-from embodied_worm.studies.report import Plot, Row
+from embodied_worm.studies.report import Part, Plot, Row
 from embodied_worm.viewer.style import SERIES, new_figure
 
 _MECHANISMS = {

@@ -17,10 +17,8 @@ from embodied_worm.controllers.premotor_network import INTERNEURONS, POOLS
 from embodied_worm.errors import DivergenceError
 from embodied_worm.progress import Progress
 from embodied_worm.search.premotor import NUMBERS, inferred
-from embodied_worm.studies.report import Plot, Row
+from embodied_worm.studies.report import Part, Plot, Row
 from embodied_worm.viewer.style import GREEN, GREY, OURS, PUBLISHED, new_figure
-
-Part = tuple[list[Row], list[Plot]]
 
 SETS = {"Table 2 as printed": (PremotorParameters(), GREEN), "our refit": (REFIT, OURS)}
 _HARMLESS = ("AVA_AVD", "AVA_AVE", "PVC_AVE", "PVC_DVA", "PVC_AVD", "ASH_AVD")  # says the paper

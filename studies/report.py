@@ -1,5 +1,6 @@
 """What a study returns. Each study module has `run(full: bool = False) -> Report`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -25,9 +26,17 @@ class Plot:
     figure: "Figure"
 
 
+Part = tuple[list[Row], list[Plot]]  # what one experiment adds to a report
+
+
 @dataclass(frozen=True)
 class Report:
     title: str
     citation: str
     rows: list[Row]
     plots: list[Plot]
+
+    @staticmethod
+    def of(title: str, citation: str, parts: Sequence[Part]) -> "Report":
+        rows = [row for rows, _ in parts for row in rows]
+        return Report(title, citation, rows, [plot for _, plots in parts for plot in plots])

@@ -17,7 +17,7 @@ from embodied_worm.controllers.tap_network import CLASSES, EXPERIMENTS, GROUPS
 from embodied_worm.search import tap as inference
 from embodied_worm.search.jobs import Jobs
 from embodied_worm.search.running import open_executor
-from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.studies.report import Part, Plot, Report, Row
 from embodied_worm.viewer.style import GREY, OURS, PUBLISHED, SERIES, SKY, new_figure
 
 _UNPREDICTED = ("AVA", "DVA")
@@ -26,7 +26,6 @@ _WORDS = {1: "excitatory", -1: "inhibitory"}
 _NO_DATA = "The paper's measured magnitudes and its wiring table were not available."
 _RECALLED = "The published signs are recalled, unverified."
 
-Part = tuple[list[Row], list[Plot]]
 Tests = list[dict[str, Any]]
 
 
@@ -186,9 +185,8 @@ def run(full: bool = False) -> Report:
         }
         varied = _conductances(jobs, EXPERIMENTS if full else (1,))
     parts = [_equilibria(), _profiles(experiments), _signs(experiments), varied]
-    return Report(
+    return Report.of(
         "Tap withdrawal circuit",
         "Wicks, Roehrig and Rankin 1996, J. Neurosci. 16, 4017",
-        [row for rows, _ in parts for row in rows],
-        [plot for _, plots in parts for plot in plots],
+        parts,
     )

@@ -14,15 +14,13 @@ from embodied_worm.search.jobs import Jobs
 from embodied_worm.search.running import open_executor
 from embodied_worm.search.touch import Census, exact_census, sampled_census
 from embodied_worm.search.touch_volumes import sampled
-from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.studies.report import Part, Plot, Report, Row
 from embodied_worm.viewer.style import GREY, OURS, PUBLISHED, new_figure
 
 _NOMINAL = "5/0.6"
 _COUNT_FACTOR, _SIGN_TOLERANCE = 3.5, 0.3
 _WHY = "The paper's 1998 wiring table was not available, and the lesion trials are recalled."
 _SIGN_NOTE = f"Within {_SIGN_TOLERANCE}."
-
-Part = tuple[list[Row], Plot]
 
 
 def _parameters(g: str, extra: str = "") -> TouchParameters:
@@ -59,7 +57,7 @@ def _table_1(censuses: dict[str, Census], check: Census) -> Part:
         panels[g].set(title=f"g = {g}", yscale="log", xlabel="criteria", xlim=(-0.5, 2.5))
     figure.axes[0].set_ylabel("functional samples of 1.28 × 10¹⁰")
     figure.axes[-1].legend(handles=figure.axes[-1].lines[:2])
-    return rows, Plot("table-1", "Table 1: how many random circuits work.", figure)
+    return rows, [Plot("table-1", "Table 1: how many random circuits work.", figure)]
 
 
 def _sign_rows(title: str, pairs: dict[str, tuple[float, float]], each: bool) -> list[Row]:
@@ -115,7 +113,9 @@ def _table_2(censuses: dict[str, Census]) -> Part:
     panels[0, 0].set_ylabel("mean sign")
     panels[1, 0].set_ylabel("threshold (contacts), mean ± SD")
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
-    return rows, Plot("table-2", "Table 2: signs and thresholds of the circuits that work.", figure)
+    return rows, [
+        Plot("table-2", "Table 2: signs and thresholds of the circuits that work.", figure)
+    ]
 
 
 def _table_3(jobs: Jobs) -> Part:
@@ -130,7 +130,9 @@ def _table_3(jobs: Jobs) -> Part:
         _draw_signs(axes, f"with {extra}", pairs)
     figure.supylabel("mean sign")
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
-    return rows, Plot("table-3", "Table 3: mean signs with one more class in the circuit.", figure)
+    return rows, [
+        Plot("table-3", "Table 3: mean signs with one more class in the circuit.", figure)
+    ]
 
 
 def _without_noise(values_of_g: list[str]) -> Row:
@@ -153,9 +155,8 @@ def run(full: bool = False) -> Report:
         censuses = {g: exact_census(_parameters(g), trials, jobs) for g in values_of_g}
         check = sampled_census(_parameters("1"), trials, jobs, samples, seed=0)
         parts = [_table_1(censuses, check), _table_2(censuses), _table_3(jobs)]
-    return Report(
+    return Report.of(
         "Touch circuit",
         "Iwasaki and Gomi, Stochastic formulation for a partial neural circuit of C. elegans",
-        [row for rows, _ in parts for row in rows] + [_without_noise(values_of_g)],
-        [plot for _, plot in parts],
+        [*parts, ([_without_noise(values_of_g)], [])],
     )
