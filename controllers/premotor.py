@@ -1,7 +1,7 @@
 """The premotor circuit of Rakowski and Karbowski (2017), alone and as a worm's command circuit."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,18 +9,12 @@ import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.cells import find_cells, group_by_class
-from embodied_worm.circuits import (
-    CommandCircuit,
-    CommandParameters,
-    Connection,
-    Diagram,
-    Drive,
-    Touch,
-)
+from embodied_worm.circuits import CommandParameters, Connection, Diagram, Drive, Touch
 from embodied_worm.controllers import premotor_network as equations
 from embodied_worm.controllers.graded import Stepper
 from embodied_worm.controllers.premotor_network import CELLS, INTEGRATED
 from embodied_worm.controllers.premotor_parameters import NetworkParameters
+from embodied_worm.controllers.rewiring import RewiringCircuit
 from embodied_worm.parameters import parameter
 
 __all__ = ["REFIT", "PremotorParameters"]
@@ -66,7 +60,7 @@ class PremotorParameters(NetworkParameters, CommandParameters):
 REFIT = PremotorParameters(f_ash=-0.97)
 
 
-class PremotorCircuit(CommandCircuit):
+class PremotorCircuit(RewiringCircuit):
     """The two motor pools set the rates of a Markov chain: forward, stop, backward (Eq. 6)."""
 
     cells = CELLS
@@ -80,14 +74,6 @@ class PremotorCircuit(CommandCircuit):
         self._hazard_left = random.exponential()  # the state changes when its rate has used this up
         self._stepper: Stepper | None = None
         self._begun = False
-
-    def ablate(self, cells: frozenset[str]) -> None:
-        super().ablate(cells)
-        self._rewire()
-
-    def stimulate(self, currents: Mapping[str, float]) -> None:
-        super().stimulate(currents)
-        self._rewire()
 
     def step(self, dt: float, touch: Touch) -> Drive:
         p, stepper, self._begun = self._parameters, self._running(), True

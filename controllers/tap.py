@@ -1,7 +1,7 @@
 """The tap withdrawal circuit of Wicks, Roehrig and Rankin (1996), alone and in a worm."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,16 +9,10 @@ import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.cells import Classes, find_cells
-from embodied_worm.circuits import (
-    CommandCircuit,
-    CommandParameters,
-    Connection,
-    Diagram,
-    Drive,
-    Touch,
-)
+from embodied_worm.circuits import CommandParameters, Connection, Diagram, Drive, Touch
 from embodied_worm.controllers import tap_network as equations
 from embodied_worm.controllers.graded import Stepper
+from embodied_worm.controllers.rewiring import RewiringCircuit
 from embodied_worm.controllers.tap_network import CELLS, CLASSES, EXPERIMENTS, STIMULI
 from embodied_worm.errors import choose
 from embodied_worm.parameters import option, parameter
@@ -133,7 +127,7 @@ class TapParameters(CommandParameters):
         return TapCircuit(self)
 
 
-class TapCircuit(CommandCircuit):
+class TapCircuit(RewiringCircuit):
     """Positive output fills a store of backing time, which empties as the worm backs."""
 
     voltage_unit = "mV"
@@ -147,14 +141,6 @@ class TapCircuit(CommandCircuit):
         self._stimulus = "none"
         self._reflex = equations.reflex(parameters.values(), self.ablated, self.stimulated)
         self._stepper = Stepper(self._reflex.network, self._reflex.start())
-
-    def ablate(self, cells: frozenset[str]) -> None:
-        super().ablate(cells)
-        self._rewire()
-
-    def stimulate(self, currents: Mapping[str, float]) -> None:
-        super().stimulate(currents)
-        self._rewire()
 
     def step(self, dt: float, touch: Touch) -> Drive:
         p, stimulus = self._parameters, _STIMULUS.get(touch, "tap")

@@ -8,14 +8,8 @@ import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.cells import find_cells
-from embodied_worm.circuits import (
-    CommandCircuit,
-    CommandParameters,
-    Connection,
-    Diagram,
-    Drive,
-    Touch,
-)
+from embodied_worm.circuits import CommandParameters, Connection, Diagram, Drive, Touch
+from embodied_worm.controllers.rewiring import RewiringCircuit
 from embodied_worm.controllers.touch_network import (
     POOLS,
     SENSORS,
@@ -165,7 +159,7 @@ class _Window:
         self.following: dict[Touch, _Window] = {}
 
 
-class TouchCircuit(CommandCircuit):
+class TouchCircuit(RewiringCircuit):
     """The circuit in a body. It soon cycles, so each window is worked out only once."""
 
     voltage_unit = "share on"
@@ -179,15 +173,7 @@ class TouchCircuit(CommandCircuit):
         self._until_update = parameters.update_seconds / 2  # clear of rounding at frame ends
         self._lingering = 0.0  # s for which a head touch is still felt
         self._begun = False
-        self._forget()
-
-    def ablate(self, cells: frozenset[str]) -> None:
-        super().ablate(cells)
-        self._forget()
-
-    def stimulate(self, currents: Mapping[str, float]) -> None:
-        super().stimulate(currents)
-        self._forget()
+        self._rewire()
 
     def step(self, dt: float, touch: Touch) -> Drive:
         self._begun = True
@@ -219,7 +205,7 @@ class TouchCircuit(CommandCircuit):
                     connections.append(Connection(self.cells[j], receiver, "gap"))
         return Diagram({c: _PLACES.get(c, _EXTRA_PLACE) for c in self.cells}, tuple(connections))
 
-    def _forget(self) -> None:
+    def _rewire(self) -> None:
         # An ablated sensor is silenced but keeps its gap junctions. Removing them as the paper
         # does would turn both pools on for good, whereas the animal only loses its sense of touch.
         silenced = dict.fromkeys(self.ablated & set(SENSORS), -1.0)
