@@ -6,19 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from embodied_worm.cli.options import Set, assignments
+from embodied_worm.cli.options import Set, assignments, with_option_groups
 from embodied_worm.cli.output import Json, print_json, print_table
-from embodied_worm.cli.recordings import (
-    Fps,
-    Head,
-    Id,
-    MmPerPixel,
-    Recording,
-    Start,
-    Stop,
-    check_result,
-    load_recording,
-)
+from embodied_worm.cli.recordings import Recording, RecordingOptions, check_result, load_recording
 from embodied_worm.errors import InputError, warn
 from embodied_worm.progress import Progress
 
@@ -26,10 +16,10 @@ if TYPE_CHECKING:
     from embodied_worm.simulation import Simulation
     from embodied_worm.viewer.compare_shapes import Pair
 
-_SETTLING = 15.0  # s simulated and left out, while the random start posture fades
 _DEFAULT_FIGURE = Path("comparison.png")
 
 
+@with_option_groups
 def compare(
     inputs: Annotated[
         list[Path],
@@ -56,12 +46,8 @@ def compare(
         Path | None,
         typer.Option(metavar="TRACK", help="Compare with this track instead of running a model."),
     ] = None,
-    id: Id = None,
-    start: Start = None,
-    stop: Stop = None,
-    fps: Fps = None,
-    mm_per_pixel: MmPerPixel = None,
-    head: Head = "auto",
+    *,
+    reading: RecordingOptions,
     seconds: Annotated[
         float, typer.Option(metavar="S", help="How long a simulation to compare with.")
     ] = 120.0,
@@ -81,17 +67,17 @@ def compare(
     """
     from embodied_worm import comparison
     from embodied_worm.formats import read_basis
+    from embodied_worm.gait import SETTLING
     from embodied_worm.viewer.compare_shapes import Pair
     from embodied_worm.viewer.style import FIGURE_SUFFIXES
 
     out = out or (None if as_json else _DEFAULT_FIGURE)
-    sources: list[Path | str | None] = [*inputs, basis, against, model]
     if out:
-        check_result(out, sources, FIGURE_SUFFIXES)
+        check_result(out, [*inputs, against], FIGURE_SUFFIXES, [basis, model])
     if video:
         from embodied_worm.viewer.video import VIDEO_SUFFIXES
 
-        check_result(video, sources, VIDEO_SUFFIXES)
+        check_result(video, [*inputs, against], VIDEO_SUFFIXES, [basis, model])
     modes = read_basis(basis) if basis else None
     settings: dict[str, Any] = {"medium": medium, "engine": engine, "seed": seed}
     settings["parameters"] = assignments(changes, "--set")
@@ -99,18 +85,17 @@ def compare(
         raise InputError("--against runs no model, so leave out --model, --medium and --set.")
     simulation = None if against else _prepare(model, seconds, settings)
 
-    options = {"id": id, "start": start, "stop": stop, "fps": fps, "mm_per_pixel": mm_per_pixel}
-    recordings, skipped = _load(inputs, {**options, "head": head})
+    recordings, skipped = _load(inputs, reading)
     for recording in recordings:
         comparison.check_centrelines(recording.track, str(recording.path))
     stills = all(len(recording.track.times) == 1 for recording in recordings)
     if video and stills:
         raise InputError("--video needs a video or a track, not stills. Leave it out.")
     if simulation:
-        simulation.advance(_SETTLING)
+        simulation.advance(SETTLING)
         other, name = simulation.run(seconds), f"Simulated ({Path(model).name})"
     elif against:
-        other, name = load_recording(against).track, against.name
+        other, name = load_recording(against, RecordingOptions()).track, against.name
     pairs = [
         Pair(comparison.compare(r.track, other, modes), name, r.path, r.frame_numbers, r.points_px)
         for r in recordings
@@ -135,10 +120,10 @@ def _prepare(model: str, seconds: float, settings: dict[str, Any]) -> "Simulatio
     return prepare(model, **settings)
 
 
-def _load(inputs: list[Path], options: dict[str, Any]) -> tuple[list[Recording], dict[str, str]]:
+def _load(inputs: list[Path], reading: RecordingOptions) -> tuple[list[Recording], dict[str, str]]:
     """Return the recordings, and the reason for each of several stills that gave no worm."""
     if len(inputs) == 1:
-        return [load_recording(inputs[0], **options)], {}
+        return [load_recording(inputs[0], reading)], {}
     for path in inputs:
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the name.")
@@ -146,7 +131,7 @@ def _load(inputs: list[Path], options: dict[str, Any]) -> tuple[list[Recording],
     with Progress("Tracing", len(inputs), "stills") as progress:
         for done, path in enumerate(inputs, 1):
             try:
-                recordings.append(load_recording(path, **options))
+                recordings.append(load_recording(path, reading))
             except InputError as error:
                 skipped[str(path)] = str(error)
                 continue

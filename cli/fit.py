@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from embodied_worm.cli import recordings
 from embodied_worm.cli import search_options as shared
-from embodied_worm.cli.options import Set
+from embodied_worm.cli.options import Set, with_option_groups
 from embodied_worm.cli.output import Json, print_table
+from embodied_worm.cli.recordings import RecordingOptions, check_result, load_recording
 
 _ROWS = {
     "frequency_hz": "Frequency (Hz)",
@@ -22,17 +22,13 @@ _ROWS = {
 }
 
 
+@with_option_groups
 def fit(
     recording: Annotated[
         Path, typer.Argument(metavar="VIDEO|TRACK", help="Footage, or a WCON, CSV or HDF5 file.")
     ],
     out: shared.Out,
-    id: recordings.Id = None,
-    first: recordings.Start = None,
-    last: recordings.Stop = None,
-    fps: recordings.Fps = None,
-    mm_per_pixel: recordings.MmPerPixel = None,
-    head: recordings.Head = "auto",
+    reading: RecordingOptions,
     start: shared.Start = None,
     optimizer: shared.Optimizer = None,
     evals: shared.Evals = None,
@@ -73,9 +69,8 @@ def fit(
         workers=workers,
         scheduler=scheduler,
     )
-    track = recordings.load_recording(
-        recording, id=id, start=first, stop=last, fps=fps, mm_per_pixel=mm_per_pixel, head=head
-    ).track
+    check_result(out / "best.png", [recording], ())
+    track = load_recording(recording, reading).track
     split = split_recording(track, str(recording))
     with searching(
         [fit_stage(split.fitted)], settings, out, f"worm fit {recording.name}"

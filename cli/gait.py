@@ -5,20 +5,13 @@ from typing import Annotated
 
 import typer
 
+from embodied_worm.cli.options import with_option_groups
 from embodied_worm.cli.output import Json, print_json, print_table
-from embodied_worm.cli.recordings import (
-    Fps,
-    Head,
-    Id,
-    MmPerPixel,
-    Start,
-    Stop,
-    check_result,
-    load_recording,
-)
+from embodied_worm.cli.recordings import RecordingOptions, check_result, load_recording
 from embodied_worm.errors import InputError, warn
 
 
+@with_option_groups
 def gait(
     track: Annotated[
         Path,
@@ -26,12 +19,7 @@ def gait(
             metavar="TRACK", help="A WCON, CSV or Tierpsy HDF5 file, or footage to trace first."
         ),
     ],
-    id: Id = None,
-    start: Start = None,
-    stop: Stop = None,
-    fps: Fps = None,
-    mm_per_pixel: MmPerPixel = None,
-    head: Head = "auto",
+    reading: RecordingOptions,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FIGURE", help="Draw the path, a kymograph and any neural traces."),
@@ -49,9 +37,7 @@ def gait(
 
     if out:
         check_result(out, [track], FIGURE_SUFFIXES)
-    found = load_recording(
-        track, id=id, start=start, stop=stop, fps=fps, mm_per_pixel=mm_per_pixel, head=head
-    ).track
+    found = load_recording(track, reading).track
     measured = measure_gait(found)
     if out:
         from embodied_worm.viewer.track_figures import track_figure

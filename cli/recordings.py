@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,16 +25,18 @@ Start = Annotated[
 ]
 Stop = Annotated[float | None, typer.Option("--to", metavar="S", help="Stop at this time.")]
 Fps = Annotated[
-    float | None, typer.Option(metavar="N", help="Frames a second, where the file does not say.")
+    float | None,
+    typer.Option(metavar="N", help="Frames a second, for any footage or a track with no times."),
 ]
 MmPerPixel = Annotated[
-    float | None, typer.Option(metavar="X", help="The scale, where the file does not say.")
+    float | None, typer.Option(metavar="X", help="The scale, where lengths would be in pixels.")
 ]
 Head = Annotated[
     str,
     typer.Option(
         metavar="END",
-        help="'flip' swaps head and tail. For pictures also: left, right, top or bottom.",
+        help="auto; flip, to swap head and tail; or for pictures left, right, top or bottom: "
+        "the end that is the head in the first traced frame.",
     ),
 ]
 
@@ -49,14 +51,19 @@ class Recording:
     points_px: "Array | None" = None
 
 
-def check_result(path: Path, sources: Sequence[PathLike | None], suffixes: Sequence[str]) -> None:
+def check_result(
+    path: Path,
+    recordings: Sequence[PathLike | None],
+    suffixes: Sequence[str],
+    other_inputs: Sequence[PathLike | None] = (),
+) -> None:
     """Refuse a figure or video that would replace an input, or join a folder of frames."""
-    check_output(path, sources, suffixes)
-    for source in map(Path, filter(None, sources)):
+    check_output(path, [*recordings, *other_inputs], suffixes)
+    for source in map(Path, filter(None, recordings)):
         if source.is_dir() and path.parent.exists() and source.samefile(path.parent):
             raise InputError(
                 f"{path} would lie among the frames in {source} and could be traced as one. "
-                "Name a file in another folder."
+                "Write to another folder."
             )
 
 
@@ -85,20 +92,24 @@ def _oriented(track: "Track", head: str, path: Path) -> "Track":
     return replace(tail_first(track), metadata={**track.metadata, "head_known": True})
 
 
-def load_recording(
-    path: Path,
-    *,
-    id: str | None = None,
-    start: float | None = None,
-    stop: float | None = None,
-    fps: float | None = None,
-    mm_per_pixel: float | None = None,
-    head: str = "auto",
-) -> Recording:
+@dataclass(frozen=True)
+class RecordingOptions:
+    """Which worm to take from a recording, when, and how to read it."""
+
+    id: Id = None
+    since: Start = None
+    until: Stop = None
+    fps: Fps = None
+    mm_per_pixel: MmPerPixel = None
+    head: Head = "auto"
+
+
+def load_recording(path: Path, options: RecordingOptions) -> Recording:
     """Read or trace one worm between two times. The track may hold no valid centreline."""
     from embodied_worm.formats import read_track
-    from embodied_worm.tracing import is_footage
+    from embodied_worm.tracing.footage import is_footage
 
+    id, start, stop, fps, mm_per_pixel, head = astuple(options)
     first, last = -math.inf if start is None else start, math.inf if stop is None else stop
     if not first <= last:
         raise InputError(f"--from ({first:g}) must be a time before --to ({last:g}).")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from embodied_worm.cli.options import with_option_groups
 from embodied_worm.cli.output import Json, print_json, print_table
-from embodied_worm.cli.simulation_options import SimulationOptions, with_simulation_options
+from embodied_worm.cli.simulation_options import SimulationOptions
 from embodied_worm.errors import DivergenceError, warn
 from embodied_worm.files import check_output
 from embodied_worm.progress import Progress
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from embodied_worm.track import Track
 
 _PIECE = 2.0  # simulated seconds between reports of progress; Ctrl-C loses at most this
-_SETTLING = 15.0  # s left out of the gait, or half of a shorter run
 
 
 def _simulate(
@@ -36,9 +36,8 @@ def _simulate(
     return joined(pieces), stop
 
 
-@with_simulation_options
+@with_option_groups
 def run(
-    options: SimulationOptions,
     seconds: Annotated[float, typer.Option(help="How long to simulate.")] = 40.0,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the track: .wcon, .wcon.zip or .csv.")
@@ -47,6 +46,8 @@ def run(
         Path | None, typer.Option(metavar="FIGURE", help="Draw the path, kymograph and voltages.")
     ] = None,
     as_json: Json = False,
+    *,
+    options: SimulationOptions,
 ) -> None:
     """Simulate a worm with no window and report its gait.
 
@@ -55,7 +56,7 @@ def run(
     Example: worm run crawl --seconds 60 --stimulus head@30 --out escape.wcon
     """
     from embodied_worm.formats.tracks import TRACK_SUFFIXES, write_track
-    from embodied_worm.gait import describe, measure_gait
+    from embodied_worm.gait import SETTLING, describe, measure_gait
     from embodied_worm.simulation import checked_duration
     from embodied_worm.viewer.style import FIGURE_SUFFIXES, save_figure
 
@@ -76,7 +77,7 @@ def run(
         from embodied_worm.viewer.track_figures import track_figure
 
         save_figure(track_figure(track), plot)
-    settled = min(_SETTLING, seconds / 2)
+    settled = min(SETTLING, seconds / 2)
     gait = measure_gait(track.between(settled, None))
     if as_json:
         run_facts = {"seconds": seconds, "measured_from": settled, **track.metadata}

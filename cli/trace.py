@@ -6,28 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from embodied_worm.cli.output import Json, print_json, print_table
-from embodied_worm.errors import InputError, warn
+from embodied_worm.cli.recordings import Fps, Head, MmPerPixel, Start, Stop, check_result
+from embodied_worm.errors import warn
 from embodied_worm.files import check_output
 from embodied_worm.progress import note
 
 if TYPE_CHECKING:
     from embodied_worm.tracing import TracedWorm, Tracing
-
-Fps = Annotated[
-    float | None,
-    typer.Option(metavar="N", help="Frames a second, where the file's rate is missing or wrong."),
-]
-MmPerPixel = Annotated[
-    float | None, typer.Option(metavar="X", help="The scale. Without it, lengths are in pixels.")
-]
-Head = Annotated[
-    str,
-    typer.Option(
-        metavar="END",
-        help="auto; flip, to swap the ends that auto finds; or left, right, top or bottom: "
-        "the end that is the head in the first traced frame.",
-    ),
-]
 
 
 def trace(
@@ -54,11 +39,8 @@ def trace(
         typer.Option("--id", "--worm", metavar="N", help="Keep only this worm of those listed."),
     ] = None,
     head: Head = "auto",
-    start: Annotated[
-        float | None,
-        typer.Option("--from", metavar="S", help="Start here (in frames if there is no rate)."),
-    ] = None,
-    stop: Annotated[float | None, typer.Option("--to", metavar="S", help="Stop here.")] = None,
+    start: Start = None,
+    stop: Stop = None,
     as_json: Json = False,
 ) -> None:
     """Find worms' centrelines in a picture or a video.
@@ -99,9 +81,7 @@ def _check_outputs(source: Path, out: Path | None, overlay: Path | None) -> None
     if overlay:
         from embodied_worm.viewer.overlay import OVERLAY_SUFFIXES
 
-        check_output(overlay, [source], OVERLAY_SUFFIXES)
-        if overlay.resolve().parent == source.resolve():
-            raise InputError(f"{overlay} would lie among the frames. Write it to another folder.")
+        check_result(overlay, [source], OVERLAY_SUFFIXES)
 
 
 def _describe(worm: "TracedWorm", result: "Tracing") -> dict[str, Any]:

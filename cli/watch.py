@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from embodied_worm.cli.options import assignments
-from embodied_worm.cli.recordings import Fps, Head, Id, MmPerPixel, load_recording
-from embodied_worm.cli.simulation_options import SimulationOptions, with_simulation_options
+from embodied_worm.cli.options import assignments, with_option_groups
+from embodied_worm.cli.recordings import (
+    Fps,
+    Head,
+    Id,
+    MmPerPixel,
+    RecordingOptions,
+    check_result,
+    load_recording,
+)
+from embodied_worm.cli.simulation_options import SimulationOptions
 from embodied_worm.errors import InputError, choose
-from embodied_worm.files import check_output
 
 if TYPE_CHECKING:
     from embodied_worm.viewer.window.source import Source
@@ -55,9 +62,8 @@ def _live(options: SimulationOptions) -> "Source":
     )
 
 
-@with_simulation_options
+@with_option_groups
 def watch(
-    options: SimulationOptions,
     seconds: Annotated[float | None, Option(help=_SECONDS)] = None,
     record: Annotated[Path | None, Option(metavar="FILE", help="Record an .mp4 or .gif.")] = None,
     screenshot: Annotated[
@@ -76,6 +82,8 @@ def watch(
     fps: Fps = None,
     mm_per_pixel: MmPerPixel = None,
     head: Head = "auto",
+    *,
+    options: SimulationOptions,
 ) -> None:
     """Watch a worm in a window, where you can touch it, ablate its neurons and change its world.
 
@@ -92,9 +100,11 @@ def watch(
     from embodied_worm.viewer.window.capture import PICTURE_SUFFIXES
     from embodied_worm.viewer.window.replay import Replay
 
+    replaying = _is_track(options.model)
+    tracks = [options.model if replaying else None, ghost]
     for path, suffixes in ((record, VIDEO_SUFFIXES), (screenshot, PICTURE_SUFFIXES)):
         if path:
-            check_output(path, [options.model, options.arena, ghost], suffixes)
+            check_result(path, tracks, suffixes, [options.model, options.arena])
     if seconds is not None:
         checked_duration(seconds)
     if not SPEEDS[0] <= speed <= SPEEDS[-1]:
@@ -103,19 +113,20 @@ def watch(
     names = PANELS if panels is None else split_names(panels)
     shown = {choose("panel", name, (*PANELS, "none")) for name in names} - {"none"}
 
-    def replay(path: Path, chosen: bool) -> Replay:
-        reading = (
-            {"id": id, "fps": fps, "mm_per_pixel": mm_per_pixel, "head": head} if chosen else {}
-        )
-        return Replay(load_recording(path, **reading).track, path.name)  # type: ignore[arg-type]
+    reading, as_stored = (
+        RecordingOptions(id, None, None, fps, mm_per_pixel, head),
+        RecordingOptions(),
+    )
 
-    replaying = _is_track(options.model)
+    def replay(path: Path, chosen: bool) -> Replay:
+        return Replay(load_recording(path, reading if chosen else as_stored).track, path.name)
+
     if replaying and dataclasses.replace(options, model="") != SimulationOptions(""):
         raise InputError(
             f"{options.model} is a track, which is only replayed. Leave out the simulation's"
             " options, or give a model and lay the track over it with --ghost."
         )
-    if not replaying and not ghost and (id, fps, mm_per_pixel, head) != (None, None, None, "auto"):
+    if not replaying and not ghost and reading != as_stored:
         raise InputError("--id, --fps, --mm-per-pixel and --head need a track or a --ghost.")
     source = replay(Path(options.model), True) if replaying else _live(options)
     if panels is None and not source.signals:

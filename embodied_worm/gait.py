@@ -8,11 +8,12 @@ import numpy as np
 from embodied_worm import posture
 from embodied_worm.arrays import Array
 from embodied_worm.posture import MIN_POINTS, POSITIONS, TRUNK
-from embodied_worm.rhythm import SLOWEST_HZ, Clock, NoRhythm, Rhythm, find_rhythm, runs
+from embodied_worm.rhythm import MIN_CYCLES, SLOWEST_HZ, Clock, NoRhythm, Rhythm, find_rhythm, runs
 from embodied_worm.track import Track
 
-__all__ = ["Gait", "forward_runs", "measure_gait"]
+__all__ = ["forward_runs"]
 
+SETTLING = 15.0  # s that a simulated worm is given to lose its random start posture
 AMPLITUDE_POSITIONS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _MIN_FRAMES = 8
 _MIN_FPS = 2.0  # below it even a crawl can pass for a slower one
@@ -220,7 +221,7 @@ def describe(gait: Gait, length_unit: str) -> dict[str, str]:
     }
 
 
-def forward_runs(track: Track, min_cycles: float = 1.5) -> list[Track]:
+def forward_runs(track: Track) -> list[Track]:
     """Return the parts of a track in which a wave runs from head to tail without a break."""
     shapes = _shapes(track)
     if len(shapes.times) < _MIN_FRAMES:
@@ -233,5 +234,5 @@ def forward_runs(track: Track, min_cycles: float = 1.5) -> list[Track]:
     return [
         track.between(shapes.times[clock.before[start]], shapes.times[clock.before[stop - 1] + 1])
         for start, stop in runs(rhythm.directions > 0)
-        if (stop - start) * clock.step >= min_cycles * rhythm.period
+        if (stop - start) * clock.step >= MIN_CYCLES * rhythm.period
     ]

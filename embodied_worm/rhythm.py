@@ -12,7 +12,7 @@ from embodied_worm.posture import POSITIONS, TRUNK, blocks
 
 SLOWEST_HZ = 0.08
 MIN_FRAMES_PER_CYCLE = 4
-_MIN_CYCLES = 1.5
+MIN_CYCLES = 1.5
 _MIN_CURVATURE = 0.25  # root mean square; a tenth of what a feeble crawl has
 _LONGEST_FILLED_GAP = 30  # frames
 SWIM_WAVELENGTH = 1.0  # body lengths; a crawl's wave is shorter
@@ -196,7 +196,7 @@ def _travelling(bends: Array, clock: Clock, frames: float) -> Rhythm | None:
     direction = 1 if directions.sum() >= 0 else -1
     running = directions == direction
     cycles = np.abs(np.diff(np.append(0, turned)[runs(running)])) / (2 * np.pi)
-    if cycles.sum() < _MIN_CYCLES:
+    if cycles.sum() < MIN_CYCLES:
         return None
     core = _core(running, round(frames))
     cycle = 2 * np.pi / abs(turns[core].mean())
@@ -266,4 +266,4 @@ def find_rhythm(trunk_curvature: Array, clock: Clock, slowest: float) -> Rhythm:
     thirds = [part.std(axis=0).mean() for part in np.array_split(bends, 3)]
     if share > 0.8 and seen.sum() > 4 * frames and min(thirds) > max(thirds) / 3:
         return Rhythm(frames * clock.step, None, 0, np.zeros(len(bends), int), seen, seen)
-    raise NoRhythm(f"no regular wave runs along the body for {_MIN_CYCLES} cycles or more")
+    raise NoRhythm(f"no regular wave runs along the body for {MIN_CYCLES} cycles or more")

@@ -149,6 +149,7 @@ def test_a_file_with_no_centrelines_says_so(worm):
         ("gait worm.wcon --head left", "auto, flip"),
         ("compare worm.wcon --out worm.wcon", "also an input"),
         ("compare .", "among the frames"),
+        ("fit . --out .", "among the frames"),
         ("compare worm.wcon --out figure.doc", "must end in"),
         ("compare worm.wcon --model crwal", "crawl"),
         ("compare worm.wcon --seconds 0", "1 or more"),

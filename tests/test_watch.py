@@ -111,6 +111,8 @@ def test_a_divergence_with_no_display_keeps_the_video_and_fails(worm):
         ("--record a.avi", ".mp4 or .gif"),
         ("--screenshot a.txt", ".png"),
         ("--ghost still.png --screenshot still.png", "also an input"),
+        ("--ghost . --screenshot new.png", "among the frames"),
+        (". --screenshot still.png", "among the frames"),
         ("--seconds -1", "seconds"),
         ("--speed nan", "--speed"),
         ("--size 100x100", "{}x{}".format(*session.SMALLEST)),
