@@ -13,8 +13,6 @@ from embodied_worm.gait import Gait, measure_gait
 from embodied_worm.orientation import tail_first
 from embodied_worm.track import Track
 
-__all__ = ["Comparison", "compare"]
-
 _MIN_POSTURES = 20  # for eigenworms, and for the distance back from the simulation
 _MOST_CANDIDATES = 20_000  # frames searched for a nearest posture, so that cost stays linear
 

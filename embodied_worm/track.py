@@ -10,8 +10,6 @@ import numpy as np
 from embodied_worm.arrays import Array
 from embodied_worm.errors import InputError
 
-__all__ = ["Track"]
-
 
 @dataclass(frozen=True, eq=False)
 class Track:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _TIME = "Time (s)"
 _SHOWN_TIME = 30.0  # s, at the end of a longer run
 _SHOWN_MODES = 4
+_SHOWN_EFFECTS = 25
 _SHOWN_EIGENVALUES = 30
 
 
@@ -102,8 +103,8 @@ def ablations_figure(healthy: Modes, effects: Mapping[str, Effect]) -> "Figure":
     return figure
 
 
-def screen_figure(effects: Mapping[str, Effect], shown: int = 25) -> "Figure":
-    names = list(effects)[:shown]
+def screen_figure(effects: Mapping[str, Effect]) -> "Figure":
+    names = list(effects)[:_SHOWN_EFFECTS]
     figure = style.new_figure(9.5, 1.4 + 0.2 * len(names))
     measures = {
         "Similarity of the modes, eq. (7)": [effects[name].similarity for name in names],

@@ -20,7 +20,8 @@ from rendered_worms import coverage, crawler, curve, error, picture, texture
 from embodied_worm.errors import InputError, WormWarning
 from embodied_worm.formats import read_tracks
 from embodied_worm.gait import measure_gait
-from embodied_worm.tracing import following, is_footage, read_frames, trace
+from embodied_worm.tracing import following, read_frames, trace
+from embodied_worm.tracing.footage import is_footage
 
 SIZE, LENGTH, FPS, FREQUENCY = (96, 160), 70, 10, 0.5
 STEP = 1.2  # px a frame

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 CURVATURE_LABEL = "Curvature (1/L)"
 _MOST_COLUMNS = 4000  # more than a figure has pixels
 _MOST_TRACES = 12
+_FULL_COLOUR = 12.0  # 1/L
 
 
 def time_label(track: Track) -> str:
@@ -34,8 +35,8 @@ def frames_at(track: Track, times: Array) -> Array:
     return np.interp(times, track.times, np.arange(len(track.times))).round().astype(int)
 
 
-def draw_kymograph(axes: "Axes", track: Track, limit: float = 12.0) -> "AxesImage":
-    """Show curvature up to ±`limit` over time, head on top. Frames with no centreline are grey."""
+def draw_kymograph(axes: "Axes", track: Track) -> "AxesImage":
+    """Show curvature over time, head on top. Frames with no centreline are grey."""
     step = frame_interval(track)
     columns = min(round(track.duration / step) + 1, _MOST_COLUMNS)
     times = np.linspace(track.times[0], track.times[-1], columns)
@@ -46,8 +47,8 @@ def draw_kymograph(axes: "Axes", track: Track, limit: float = 12.0) -> "AxesImag
     image = axes.imshow(
         bends.T,
         cmap=style.CURVATURE_COLOURS,
-        vmin=-limit,
-        vmax=limit,
+        vmin=-_FULL_COLOUR,
+        vmax=_FULL_COLOUR,
         aspect="auto",
         extent=(times[0] - step / 2, times[-1] + step / 2, 1 - margin, margin),
     )

@@ -164,13 +164,11 @@ class Table:
 
     Attributes:
         header: The headings, as `column_name` spells them. `headings` has them as written.
-        preamble: The rows above the header, such as a title.
     """
 
     path: PathLike
     headings: list[str]
     header: list[str]
-    preamble: list[list[str]]
     decimal_mark: str
     _text: str
     _delimiter: str
@@ -273,7 +271,6 @@ def read_rows(
         path,
         headings,
         [column_name(heading) for heading in headings],
-        rows[:start],
         _decimal_mark(rows[start:], delimiter),
         text,
         delimiter,
