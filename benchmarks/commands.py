@@ -7,10 +7,10 @@
 
 import sys
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from timing import cpu_seconds
 
 from embodied_worm.arrays import Array
 from embodied_worm.circuits import Touch
@@ -30,12 +30,6 @@ from embodied_worm.track import Track
 
 MOVING = 0.03  # L/s
 HOURS = 4  # for each condition. Chance alone then moves the share by about 0.02.
-
-
-def cpu_seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
 
 
 def step_microseconds(kind: str, steps: int = 50_000) -> float:

@@ -1,6 +1,6 @@
 """Steps a second of the Gymnasium environment, beside Gymnasium's own Pendulum.
 
-python benchmarks/gym_steps.py
+python benchmarks/gym.py
 """
 
 import statistics

@@ -6,13 +6,13 @@ Run: python benchmarks/reading.py
 import csv
 import json
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import orjson
+from timing import cpu_seconds
 
 from embodied_worm.formats import read_track, write_track
 from embodied_worm.gait import measure_gait
@@ -26,12 +26,6 @@ def crawl(frames: int) -> Track:
     angles = 0.7 * np.sin(2 * np.pi * (np.linspace(0, 1, 49) / 0.65 - 0.4 * times[:, None]))
     line = np.cumsum(np.exp(1j * angles), axis=1) / 48 + 20 + 20j
     return Track(times, np.stack([line.real, line.imag], axis=-1))
-
-
-def cpu_seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:
