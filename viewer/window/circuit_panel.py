@@ -29,7 +29,6 @@ from embodied_worm.viewer.window.painter import (
 from embodied_worm.viewer.window.wiring import MOST_NAMED, WIRES, Cell
 
 _LEVELS = 10  # of brightness
-_FULL_SEGMENT = 0.5  # graded motor neurons seldom release more than this in a crawl
 _LIT = "#FFC233"
 _MARGIN = 14
 _TOOLS = {
@@ -296,11 +295,10 @@ class CircuitPanel:
 
     def _draw_cells(self, painter: Painter) -> None:
         simulation, scale, blits = self._live.simulation, painter.scale, []
-        levels = {}
-        for circuit in (simulation.motor, simulation.command):
-            full = _FULL_SEGMENT if isinstance(circuit, SegmentCircuit) else 1.0
-            activity = np.fmin(np.fmax(circuit.activity() / full, 0), 1)
-            levels[circuit] = (activity * _LEVELS).tolist()
+        levels = {
+            circuit: (np.fmin(np.fmax(circuit.activity(), 0), 1) * _LEVELS).tolist()
+            for circuit in (simulation.motor, simulation.command)
+        }
         for cell, circuit, members, places in self._lit:
             level, mark = (
                 round(sum(levels[cell.circuit][i] for i in places) / (len(places) or 1)),
