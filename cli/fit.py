@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from embodied_worm.cli import search_options as shared
-from embodied_worm.cli.options import Set, with_option_groups
+from embodied_worm.cli.options import with_option_groups
 from embodied_worm.cli.output import Json, print_table
 from embodied_worm.cli.recordings import RecordingOptions, check_result, load_recording
+from embodied_worm.cli.search_options import Out, SearchOptions
+from embodied_worm.cli.search_output import print_result
 
 _ROWS = {
     "frequency_hz": "Frequency (Hz)",
@@ -27,21 +28,9 @@ def fit(
     recording: Annotated[
         Path, typer.Argument(metavar="VIDEO|TRACK", help="Footage, or a WCON, CSV or HDF5 file.")
     ],
-    out: shared.Out,
+    out: Out,
     reading: RecordingOptions,
-    start: shared.Start = None,
-    optimizer: shared.Optimizer = None,
-    evals: shared.Evals = None,
-    seed: shared.Seed = None,
-    runs: shared.Runs = None,
-    population: shared.Population = None,
-    changes: Set = None,
-    free: shared.Free = None,
-    fix: shared.Fix = None,
-    target: shared.Target = None,
-    settings_file: shared.SettingsFile = None,
-    workers: shared.Workers = None,
-    scheduler: shared.Scheduler = None,
+    options: SearchOptions,
     as_json: Json = False,
 ) -> None:
     """Fit the circuit to the forward runs of a real worm.
@@ -54,27 +43,12 @@ def fit(
     from embodied_worm.search.fitting import fit_stage, report, split_recording
     from embodied_worm.search.running import searching
 
-    settings = shared.settings_from(
-        settings_file,
-        start=start,
-        optimizer=optimizer,
-        evals=evals,
-        seed=seed,
-        runs=runs,
-        population=population,
-        set=changes,
-        free=free,
-        fix=fix,
-        targets=target,
-        workers=workers,
-        scheduler=scheduler,
-    )
+    settings = options.settings()
     check_result(out / "best.png", [recording], ())
     track = load_recording(recording, reading).track
     split = split_recording(track, str(recording))
-    with searching(
-        [fit_stage(split.fitted)], settings, out, f"worm fit {recording.name}"
-    ) as result:
+    command = f"worm fit {recording.name}"
+    with searching([fit_stage(split.fitted)], settings, out, command) as result:
         found = report(result.model, split)
         if not as_json:
             columns = (found["fitted"], found["held_out"], {**found, "posture_rms_rad": None})
@@ -83,4 +57,4 @@ def fit(
             ]
             print_table(rows, ("", "Real, fitted part", "Real, held out", "Model"))
             print()
-        shared.print_result(result, out, as_json, found)
+        print_result(result, out, as_json, found)

@@ -1,15 +1,14 @@
-"""The options and the output that `worm search` and `worm fit` share."""
+"""The options that `worm search` and `worm fit` share."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from embodied_worm.cli.output import print_json, print_table
+from embodied_worm.cli.options import Set
 
 if TYPE_CHECKING:
-    from embodied_worm.search.results import SearchResult
     from embodied_worm.search.settings import Settings
 
 Out = Annotated[
@@ -39,7 +38,7 @@ Runs = Annotated[
 ]
 Population = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Candidates in a generation; fastest as a multiple of 32."),
+    typer.Option(metavar="N", help="Candidates in a generation; fastest as a multiple of 16."),
 ]
 Free = Annotated[
     list[str] | None,
@@ -59,7 +58,9 @@ Fix = Annotated[
 ]
 Target = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="Change what the fitness aims at. Repeatable."),
+    typer.Option(
+        "--target", metavar="NAME=VALUE", help="Change what the fitness aims at. Repeatable."
+    ),
 ]
 SettingsFile = Annotated[
     Path | None,
@@ -73,62 +74,26 @@ Scheduler = Annotated[
 ]
 
 
-def settings_from(file: Path | None, **options: Any) -> "Settings":
-    """Return the settings in `file`, overridden by the options that were given."""
-    from embodied_worm.search.settings import Settings, read_settings
+@dataclass(frozen=True)
+class SearchOptions:
+    start: Start = None
+    optimizer: Optimizer = None
+    evals: Evals = None
+    seed: Seed = None
+    runs: Runs = None
+    population: Population = None
+    set: Set = None
+    free: Free = None
+    fix: Fix = None
+    targets: Target = None
+    settings_file: SettingsFile = None
+    workers: Workers = None
+    scheduler: Scheduler = None
 
-    return (read_settings(file) if file else Settings()).updated(options)
+    def settings(self, **more: Any) -> "Settings":
+        """Return the settings in the file, overridden by the options that were given."""
+        from embodied_worm.search.settings import Settings, read_settings
 
-
-def print_result(
-    result: "SearchResult", out: Path, as_json: bool, extra: Mapping[str, Any] | None = None
-) -> None:
-    """Draw a search's figures and print its result. `extra` is added to the JSON object."""
-    from embodied_worm.viewer import search_figures
-
-    search_figures.draw_search(out)
-    last = list(result.stages.values())[-1]
-    if as_json:
-        stages = [
-            {
-                "name": name,
-                "evaluations": finding.evaluations,
-                "simulated_seconds": finding.simulated_seconds,
-                "best_fitness": finding.verdict.fitness,
-                "good": finding.verdict.good,
-            }
-            for name, finding in result.stages.items()
-        ]
-        print_json(
-            {
-                **last.verdict.figures,
-                **last.tables,
-                "evaluations": result.evaluations,
-                "simulated_seconds": result.simulated_seconds,
-                "best_fitness": result.best_fitness,
-                "good": result.good,
-                "factors": last.verdict.factors,
-                "model": out / "best.toml",
-                "stages": stages,
-                **(extra or {}),
-            }
-        )
-        return
-    for name, rows in last.tables.items():
-        _print_rows(out / f"{name}.csv", rows)
-    print_table(
-        [
-            ("fitness", result.best_fitness),
-            *last.verdict.figures.items(),
-            ("evaluations", f"{result.evaluations:,}"),
-            ("simulated seconds", result.simulated_seconds),
-            ("best model", out / "best.toml"),
-        ]
-    )
-
-
-def _print_rows(path: Path, rows: Sequence[Mapping[str, Any]], most: int = 40) -> None:
-    print(f"{path}:" if len(rows) <= most else f"{path}: {len(rows):,} rows")
-    if 0 < len(rows) <= most:
-        print_table([[row.get(column) for column in rows[0]] for row in rows], list(rows[0]))
-    print()
+        given = vars(self) | more
+        file = given.pop("settings_file")
+        return (read_settings(file) if file else Settings()).updated(given)

@@ -1,0 +1,64 @@
+"""What `worm search` and `worm fit` print and draw when they end."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from embodied_worm.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from embodied_worm.search.results import SearchResult
+
+
+def print_result(
+    result: "SearchResult", out: Path, as_json: bool, extra: Mapping[str, Any] | None = None
+) -> None:
+    """Draw a search's figures and print its result. `extra` is added to the JSON object."""
+    from embodied_worm.viewer import search_figures
+
+    search_figures.draw_search(out)
+    last = list(result.stages.values())[-1]
+    if as_json:
+        stages = [
+            {
+                "name": name,
+                "evaluations": finding.evaluations,
+                "simulated_seconds": finding.simulated_seconds,
+                "best_fitness": finding.verdict.fitness,
+                "good": finding.verdict.good,
+            }
+            for name, finding in result.stages.items()
+        ]
+        print_json(
+            {
+                **last.verdict.figures,
+                **last.tables,
+                "evaluations": result.evaluations,
+                "simulated_seconds": result.simulated_seconds,
+                "best_fitness": result.best_fitness,
+                "good": result.good,
+                "factors": last.verdict.factors,
+                "model": out / "best.toml",
+                "stages": stages,
+                **(extra or {}),
+            }
+        )
+        return
+    for name, rows in last.tables.items():
+        _print_rows(out / f"{name}.csv", rows)
+    print_table(
+        [
+            ("fitness", result.best_fitness),
+            *last.verdict.figures.items(),
+            ("evaluations", f"{result.evaluations:,}"),
+            ("simulated seconds", result.simulated_seconds),
+            ("best model", out / "best.toml"),
+        ]
+    )
+
+
+def _print_rows(path: Path, rows: Sequence[Mapping[str, Any]], most: int = 40) -> None:
+    print(f"{path}:" if len(rows) <= most else f"{path}: {len(rows):,} rows")
+    if 0 < len(rows) <= most:
+        print_table([[row.get(column) for column in rows[0]] for row in rows], list(rows[0]))
+    print()
