@@ -3,9 +3,7 @@
 Everything in it is TOML, JSON or CSV, and every file is replaced in one step.
 """
 
-import csv
 import hashlib
-import io
 import json
 import time
 import tomllib
@@ -18,7 +16,7 @@ import filelock
 import tomli_w
 
 from embodied_worm.errors import InputError
-from embodied_worm.files import write_text
+from embodied_worm.files import write_table, write_text
 from embodied_worm.search.executors import RESUME
 
 FORMAT = 1
@@ -33,6 +31,8 @@ class Folder:
         self._record: dict[str, Any] = {"format": FORMAT}
         if (path / _RECORD).exists():
             self._record = self._read(_RECORD, tomllib.loads, "Search into another folder.")
+            if "search" not in self._record:  # such as a user's settings file of the same name
+                raise InputError(f"a search would overwrite {path / _RECORD}. Use another folder.")
 
     def _read(self, name: str, parse: Callable[[str], Any], remedy: str) -> dict[str, Any]:
         path = self.path / name
@@ -72,19 +72,19 @@ class Folder:
         if section not in self._record or self.difference(section, settings):
             self._record[section], self._unwritten = settings, True
 
-    def write(self, name: str, text: str) -> None:
+    @contextmanager
+    def _writing(self, name: str) -> Iterator[Path]:
         try:
             if self._unwritten:
                 write_text(self.path / _RECORD, _HEADER + tomli_w.dumps(self._record))
                 self._unwritten = False
-            write_text(self.path / name, text)
+            yield self.path / name
         except InputError as error:
             raise InputError(f"{error} The last checkpoint is safe. {RESUME}") from error
 
     def write_table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([header, *rows])
-        self.write(name, text.getvalue())
+        with self._writing(name) as path:
+            write_table(path, header, rows)
 
     def load(self, name: str) -> Any:
         """Return the content of a checkpoint, or None if there is none."""
@@ -99,10 +99,9 @@ class Folder:
 
     def save(self, name: str, content: Any) -> None:
         text = json.dumps(content)
-        self.write(
-            _checkpoint(name),
-            f'{{"format": {FORMAT}, "sha256": "{_digest(text)}", "content": {text}}}\n',
-        )
+        stored = f'{{"format": {FORMAT}, "sha256": "{_digest(text)}", "content": {text}}}\n'
+        with self._writing(_checkpoint(name)) as path:
+            write_text(path, stored)
 
     def discard(self, name: str) -> None:
         (self.path / _checkpoint(name)).unlink(missing_ok=True)

@@ -66,8 +66,11 @@ def searching(
     else:
         starting_point = {"start": planner.start.values(), **planner.targets(first).values()}
     most = max((plan.stage.runs for plan in plans), default=None)
+    outputs = [*_OUTPUTS, *(f"{stage.name}.toml" for stage in stages)]
+    if isinstance(first, Enumeration):
+        outputs += [f"{name}.csv" for name in first.tables]
     try:
-        with open_folder(out, [*_OUTPUTS, *(f"{s.name}.toml" for s in stages)]) as folder:
+        with open_folder(out, outputs) as folder:
             folder.check("search", request)
             folder.check(first.name, starting_point)
             for plan in plans:

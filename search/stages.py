@@ -53,7 +53,7 @@ class Stage(Entry):
         problem: Makes the problem from the start, the ranges, the targets and the table's path.
             It raises InputError for a model or a freed parameter that it cannot score.
         after: The stage whose winner this one starts from.
-        population: Candidates in a generation. The kernels score 32 at a time.
+        population: Candidates in a generation. The kernels score 16 at a time.
         runs: Independent runs or islands, which share the evaluations. At most this many workers
             are busy.
         from_random: Whether runs begin anywhere in the ranges rather than around the start.
@@ -105,6 +105,7 @@ class Enumeration(Entry):
     """A search that tries every case. `run` does its long work through `Survey.jobs`."""
 
     run: Callable[[Survey], Finding]
+    tables: tuple[str, ...] = ()  # the names of its finding's, so that no user's file is replaced
 
 
 def find_stage(name: str) -> Stage | Enumeration:

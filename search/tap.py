@@ -24,6 +24,7 @@ from embodied_worm.search.problem import Verdict
 from embodied_worm.search.stages import Enumeration, Finding, Survey
 
 Group = tuple[str, ...]  # the classes that are ablated
+_TABLES = ("signs", "sign_tests", "sign_sets")
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,7 @@ def _run(survey: Survey) -> Finding:
     measured = read_responses(survey.table) if survey.table else None
     groups = measured.groups if measured else list(GROUPS)
     numbers = EXPERIMENTS if targets.experiments == "all" else (int(targets.experiments),)
-    tables: dict[str, list[dict[str, Any]]] = {"signs": [], "sign_tests": [], "sign_sets": []}
+    tables: dict[str, list[dict[str, Any]]] = {name: [] for name in _TABLES}
     winners, runs = {}, 0
     for number in numbers:
         experiment = run_experiment(p.updated({"experiment": number}), groups, survey.jobs)
@@ -215,4 +216,5 @@ TAP = Enumeration(
     targets=TapTargets(),
     takes_table=True,
     run=_run,
+    tables=_TABLES,
 )

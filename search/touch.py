@@ -218,4 +218,5 @@ TOUCH = Enumeration(
     targets=TouchTargets(),
     takes_table=True,
     run=_run,
+    tables=("counts", "means", "sign_sets"),
 )

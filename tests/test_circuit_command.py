@@ -72,3 +72,17 @@ def test_a_bad_table_is_refused_and_can_then_be_corrected(worm, tmp_path, stage,
     assert outcome.code == 2
     assert message in outcome.err
     assert not (tmp_path / "s" / "search.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("stage", "name", "text"),
+    [
+        ("tap", "signs.csv", "ablated,magnitude\nnone,1\nPLM,2\n"),
+        ("touch", "means.csv", "stimulus,ablated,required\nhead,none,backward\n"),
+    ],
+)
+def test_no_search_overwrites_its_table(worm, tmp_path, stage, name, text):
+    (tmp_path / name).write_text(text)
+    outcome = worm("search", stage, "--table", tmp_path / name, "--out", tmp_path, "--workers", 1)
+    assert outcome.code == 2 and "would overwrite" in outcome.err
+    assert (tmp_path / name).read_text() == text

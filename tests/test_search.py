@@ -174,6 +174,14 @@ def test_no_search_overwrites_its_start(run, tmp_path):
     assert "would overwrite" in run("second", "--start", start, out="f").err
 
 
+def test_no_search_overwrites_its_settings_file(run, tmp_path):
+    (tmp_path / "f").mkdir()
+    settings, text = tmp_path / "f" / "search.toml", "format = 1\nevals = 64  # mine\n"
+    settings.write_text(text)
+    assert "would overwrite" in run("first", "--settings", settings, out="f").err
+    assert settings.read_text() == text
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new", "words"),
     [
