@@ -17,7 +17,7 @@ from embodied_worm.search.problem import Problem
 from embodied_worm.search.running import open_executor
 from embodied_worm.studies import stretch_figures as figures
 from embodied_worm.studies import stretch_trials as trials
-from embodied_worm.studies.report import Plot, Report, Row
+from embodied_worm.studies.report import Part, Plot, Report, Row
 from embodied_worm.studies.stretch_searches import (
     PaperPairProblem,
     Search,
@@ -27,8 +27,6 @@ from embodied_worm.studies.stretch_searches import (
 )
 from embodied_worm.studies.stretch_waveforms import WAVEFORMS, waveform_of
 from embodied_worm.viewer.search_figures import segments_figure
-
-Part = tuple[list[Row], list[Plot]]
 
 
 class Scale(NamedTuple):
@@ -63,7 +61,9 @@ def study(scale: Scale, workers: int | None) -> Report:
         square = _pacemaker(jobs, [*climbs, *evolved], scale)
         tips_only = square.updated({"body_local_gain": 0})
         pairs, posterior = (
-            cma_searches(jobs, name, _pair_problem(start), *scale[-2:])
+            cma_searches(
+                jobs, name, _pair_problem(start), scale.pair_searches, scale.pair_candidates
+            )
             for name, start in (("pairs", square), ("pairs with no local feedback", tips_only))
         )
     pair = _best(pairs)
@@ -76,12 +76,11 @@ def study(scale: Scale, workers: int | None) -> Report:
         _posterior_alone(pairs, posterior),
         _optimisers(short, evolved, scale),
     ]
-    return Report(
+    return Report.of(
         "Stretch-receptor motor circuit",
         "Bryden JA, Cohen N (2004). A simulation model of the locomotion controllers for the "
         "nematode Caenorhabditis elegans. From Animals to Animats 8, 183–192.",
-        [row for rows, _ in parts for row in rows],
-        [plot for _, plots in parts for plot in plots],
+        parts,
     )
 
 

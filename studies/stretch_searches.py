@@ -21,6 +21,7 @@ from embodied_worm.search.optimizers import HillClimber, Setup
 from embodied_worm.search.population import Candidates, angles_without_body
 from embodied_worm.search.problem import Problem, Verdict
 from embodied_worm.search.space import Space
+from embodied_worm.simulation import FRAME_TIME
 
 _LEG = 25 * LANES  # candidates for each climber between reports of progress
 
@@ -43,7 +44,7 @@ class SquareProblem(SegmentProblem):
             avb=1.0,
             noise_seed=None,
             frames=400,
-            steps=round(0.04 / dt),
+            steps=round(FRAME_TIME / dt),
             dt=dt,
         )
         angles = np.hstack([block[80:, 0].copy() for block in blocks])[:, : len(values)]
