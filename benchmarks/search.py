@@ -4,8 +4,8 @@
 
 The peers are measured if they can be imported. They are no dependency of ours, so put them apart:
 
-    pip install --no-deps --target /tmp/peers elegansbot==1.0.2 worm2d==0.2.8
-    PYTHONPATH=/tmp/peers python benchmarks/search.py
+    pip install --no-deps --target ../peers elegansbot==1.0.2 worm2d==0.2.8
+    PYTHONPATH=../peers python benchmarks/search.py
 """
 
 import dataclasses
