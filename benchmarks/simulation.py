@@ -18,7 +18,7 @@ import pymunk
 import embodied_worm as worm
 from embodied_worm.cli.output import print_table
 
-PYMUNK_STEP = worm.prepare().dt
+PYMUNK_STEP, ITERATIONS = worm.prepare().dt, worm.prepare()._engine.space.iterations
 
 
 def rate(advance, seconds: float) -> float:
@@ -33,7 +33,7 @@ def rate(advance, seconds: float) -> float:
 
 def bare_chain(seconds: float) -> None:
     space, links = pymunk.Space(), [pymunk.Body(1, 1) for _ in range(24)]
-    space.iterations = worm.prepare()._engine.space.iterations
+    space.iterations = ITERATIONS
     space.add(*links, *(pymunk.PivotJoint(a, b, (0, 0)) for a, b in itertools.pairwise(links)))
     for _ in range(round(seconds / PYMUNK_STEP)):
         space.step(PYMUNK_STEP)

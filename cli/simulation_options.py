@@ -1,11 +1,7 @@
 """The options that `worm run` and `worm watch` share."""
 
-import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -72,19 +68,3 @@ class SimulationOptions:
                 warn(f"{stimulus} comes after the end at {seconds:g} s. Give more --seconds.")
         if self.stimulus and simulation.command.stands_in:
             warn("this command has no touch cells. Use --command touch or --command tap.")
-
-
-def with_simulation_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread a command's first argument, a `SimulationOptions`, into command-line options."""
-    names = [field.name for field in dataclasses.fields(SimulationOptions)]
-    shared = list(inspect.signature(SimulationOptions).parameters.values())
-    own = list(inspect.signature(command).parameters.values())[1:]
-
-    @functools.wraps(command)
-    def spread(**given: Any) -> None:
-        command(SimulationOptions(**{name: given.pop(name) for name in names}), **given)
-
-    parameters = shared[:1] + own + shared[1:]
-    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return spread

@@ -29,8 +29,6 @@ from embodied_worm.lanes import fields, row
 from embodied_worm.parameters import parameter
 from embodied_worm.physics.loop import closed_loop, record
 
-__all__ = ["StretchParameters"]
-
 # By the paper's symbol: default, unit, bounds and meaning. The paper prints no values, and these
 # defaults give a still worm: working ones come from the search.
 _SIDE = {

@@ -30,8 +30,6 @@ from embodied_worm.lanes import fields, row
 from embodied_worm.parameters import parameter
 from embodied_worm.physics.loop import closed_loop
 
-__all__ = ["SwimCrawlParameters"]
-
 _FIELD = 5  # segments that a receptor covers beyond its own
 _HOLD = 3.0  # without its drive, a neuron is held this far below threshold
 
@@ -113,10 +111,8 @@ class SwimCrawlCircuit(SegmentCircuit):
     typical_stimulus = 2.0
 
     def activity(self) -> Array:
-        steepness = self.arrays.constants["steepness"][0]
-        return (0.5 + 0.5 * np.tanh(steepness * self.voltages() / 2)) * self.arrays.inputs[
-            0
-        ].ravel()
+        steepness, alive = self.arrays.constants["steepness"][0], self.arrays.inputs[0].ravel()
+        return alive * (0.5 + 0.5 * np.tanh(steepness * self.voltages() / 2))
 
     def connections(self) -> tuple[Connection, ...]:
         return tuple(

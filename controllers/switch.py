@@ -1,36 +1,28 @@
 """The simplest commands: AVB or AVA held on, or both off."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from embodied_worm.arrays import Array
-from embodied_worm.circuits import CommandCircuit, CommandParameters, Drive, Touch
+from embodied_worm.circuits import CommandParameters, Drive, Touch
+from embodied_worm.controllers.rewiring import RewiringCircuit
 
 
-class Switch(CommandCircuit):
+class Switch(RewiringCircuit):
     cells = ("AVB", "AVA")
     stands_in = True
 
     def __init__(self, setting: Drive) -> None:
         self._setting = self._drive = setting
 
-    def _update(self) -> None:
+    def _rewire(self) -> None:
         levels = (
             (cell not in self.ablated) * min(max(level + self.stimulated.get(cell, 0), 0.0), 1.0)
             for cell, level in zip(self.cells, self._setting, strict=True)
         )
         self._drive = Drive(*levels)
-
-    def ablate(self, cells: frozenset[str]) -> None:
-        super().ablate(cells)
-        self._update()
-
-    def stimulate(self, currents: Mapping[str, float]) -> None:
-        super().stimulate(currents)
-        self._update()
 
     def step(self, dt: float, touch: Touch) -> Drive:
         return self._drive

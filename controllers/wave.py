@@ -10,8 +10,6 @@ from embodied_worm.body import Body
 from embodied_worm.circuits import Drive, MotorCircuit, MotorParameters
 from embodied_worm.parameters import parameter
 
-__all__ = ["WaveParameters"]
-
 _ONSET = 0.1  # s for the wave to grow or fade with the drive
 
 

@@ -14,8 +14,6 @@ from embodied_worm.files import PathLike
 from embodied_worm.formats.documents import read_document
 from embodied_worm.parameters import Spec
 
-__all__ = ["ARENAS", "Arena", "load_arena"]
-
 FORMAT = 1
 WALL_RADIUS = 0.05  # half the thickness of a wall
 POST_RADIUS = 0.12

@@ -14,12 +14,16 @@ _TIME = Spec(float, "s", "", "", 0, 1e9)
 _CURRENT = Spec(float, "", "", "", -1e9, 1e9)
 
 
+def _checked(where: str, time: float | str) -> tuple[str, float]:
+    return choose("stimulus", where, _PLACES), float(_TIME.convert("a stimulus's time", time))
+
+
 def parse_stimulus(text: str) -> tuple[str, float]:
     """Return the place and time in a text such as "head@10"."""
     where, mark, time = text.partition("@")
     if not mark:
         raise InputError(f"a stimulus is head, tail or tap with a time, as head@10, not {text!r}.")
-    return choose("stimulus", where, _PLACES), float(_TIME.convert("a stimulus's time", time))
+    return _checked(where, time)
 
 
 class Touches:
@@ -29,8 +33,8 @@ class Touches:
         self._queue: list[tuple[float, Touch]] = []
 
     def add(self, where: str, time: float) -> None:
-        start = float(_TIME.convert("a stimulus's time", time))
-        bisect.insort(self._queue, (start - 1e-9, _PLACES[choose("stimulus", where, _PLACES)]))
+        where, time = _checked(where, time)
+        bisect.insort(self._queue, (time - 1e-9, _PLACES[where]))
 
     def felt(self, time: float, contact: Touch) -> Touch:
         """Return what the touch cells feel at `time`, given what the worm has just run into."""

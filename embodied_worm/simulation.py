@@ -9,7 +9,7 @@ import numpy as np
 from embodied_worm.arena import POST_RADIUS, Arena, load_arena
 from embodied_worm.arrays import Array
 from embodied_worm.body import Medium
-from embodied_worm.circuits import Drive, Touch
+from embodied_worm.circuits import CommandCircuit, Drive, MotorCircuit, Touch
 from embodied_worm.errors import DivergenceError, InputError, choose
 from embodied_worm.files import PathLike
 from embodied_worm.interventions import Interventions, Touches
@@ -21,8 +21,6 @@ from embodied_worm.physics.loop import CompiledMotorCircuit
 from embodied_worm.recording import Frames, muscle_activity, to_track
 from embodied_worm.steering import Helm
 from embodied_worm.track import Track
-
-__all__ = ["Simulation"]
 
 ENGINES = ("pymunk", "compiled")
 FRAME_TIME = 0.04  # s, at most, between a track's frames and between the command circuit's steps
@@ -53,6 +51,9 @@ class Simulation:
         arena: "plate", "dish", "posts", "channel", a file or an `Arena`.
         posture: Joint angles to start from (rad), or 0 for a straight worm.
     """
+
+    motor: MotorCircuit
+    command: CommandCircuit
 
     def __init__(
         self,

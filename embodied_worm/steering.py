@@ -13,8 +13,6 @@ import numpy as np
 from embodied_worm.circuits import Drive
 from embodied_worm.parameters import Parameters, parameter
 
-__all__ = ["Steering"]
-
 ESCAPE_TIME = 10.0  # s from the start of an omega turn until the worm wanders again
 
 
@@ -23,7 +21,7 @@ class Steering(Parameters):
     """By default there is none."""
 
     wander: float = parameter(0.0, "1/L", 0, 10, "standard deviation of the head's random bend")
-    wander_time: float = parameter(2.0, "s", 0.1, 600, "time between its independent values")
+    wander_time: float = parameter(8.0, "s", 0.1, 600, "time between its independent values")
     speed: float = parameter(0.3, "L/s", 0.01, 4, "speed of a bend down the body", "our search")
     turn_curvature: float = parameter(0.0, "1/L", -30, 30, "an omega turn's bend", "our search")
     turn_time: float = parameter(1.5, "s", 0.1, 10, "how long the head holds it", "our search")

@@ -9,6 +9,8 @@ import re
 import sys
 from pathlib import Path
 
+from embodied_worm.files import write_text
+
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 _PLACE = re.compile(r"(<!-- (parameters|example): (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -41,7 +43,7 @@ def main(check: bool) -> int:
             print(f"{page.name} is out of date" if check else f"updated {page.name}")
             stale += 1
             if not check:
-                page.write_text(fresh, "utf-8")
+                write_text(page, fresh)
     return int(check and stale > 0)
 
 

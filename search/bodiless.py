@@ -20,10 +20,11 @@ from embodied_worm.search.lane_problem import LaneProblem, mirrored_option
 from embodied_worm.search.oscillation import Oscillation, describe
 from embodied_worm.search.population import Candidates, angles_without_body
 from embodied_worm.search.problem import Scores, Verdict
+from embodied_worm.simulation import FRAME_TIME
 
 _PAPER = "Bryden and Cohen 2004"
 NOISE_SHARE = 0.2  # the range of the paper's noise, over the target amplitude
-_FRAME, _WINDOW = 0.04, 16.0  # s
+_WINDOW = 16.0  # s
 _HOPELESS = 1e-3  # a candidate that scores less with AVB on is not run again
 _NOISY_STARTS = (0.5, 0.0, -0.3)  # rad
 _STILL = 1e-4  # rad
@@ -63,17 +64,17 @@ class SegmentProblem(LaneProblem):
         front: float = START_ANGLE,
     ) -> Oscillation:
         """Run from the paper's start, but with the front segment at the angle `front`."""
-        skipped = round(self.SETTLING / _FRAME)
+        skipped = round(self.SETTLING / FRAME_TIME)
         blocks = angles_without_body(
             values.updated({"motor.noise": NOISE_SHARE * self.targets.amplitude}),
             np.array([front, START_ANGLE][: self.SEGMENTS]),
             avb=avb,
             noise_seed=seed,
-            frames=skipped + round(_WINDOW / _FRAME),
-            steps=round(_FRAME / dt),
+            frames=skipped + round(_WINDOW / FRAME_TIME),
+            steps=round(FRAME_TIME / dt),
             dt=dt,
         )
-        return describe((block[skipped:] for block in blocks), len(values), _FRAME, -1)
+        return describe((block[skipped:] for block in blocks), len(values), FRAME_TIME, -1)
 
     def _factors(self, run: Oscillation) -> Factors:
         """Eq. 4, for the segment at the front."""

@@ -8,14 +8,13 @@ import numpy as np
 
 from embodied_worm.body import WATER
 from embodied_worm.escape import measure_escape
-from embodied_worm.gait import Gait
+from embodied_worm.gait import SETTLING, Gait
 from embodied_worm.model import Model
 from embodied_worm.parameters import Parameters, parameter
 from embodied_worm.search.bodiless import NOISE_SHARE, SegmentTargets
 from embodied_worm.search.embodied import (
     BACKWARD,
     FORWARD,
-    SETTLING,
     EmbodiedProblem,
     Trial,
     amplitude_factor,
@@ -39,6 +38,7 @@ _REAL = "mean of two real crawls (Schafer lab, CB4853; OIST, WormPose sample)"
 #: The root mean square of the same worms' curvature averaged over a cycle, in 1/L. The body
 #: follows the steering's bend closely, so this target is set and not searched for.
 WANDER = 0.95
+_GOLDEN = (5**0.5 - 1) / 2
 _NOISE = NOISE_SHARE * SegmentTargets().amplitude
 
 
@@ -56,11 +56,14 @@ class CrawlTargets(Parameters):
     amplitude_middle: float = _amplitude(6.75, "at 0.5 L")
     amplitude_hips: float = _amplitude(5.7, "at 0.7 L")
     amplitude_tail: float = _amplitude(5.95, "at 0.9 L")
+    extra_escapes: int = parameter(0, "", 0, 40, "more escape trials: slower, for surer turns")
     mirrored: int = mirrored_option(1)
 
     @property
     def amplitudes(self) -> list[float]:
-        return [value for name, value in self.values().items() if name.startswith("amplitude")]
+        return [
+            float(value) for name, value in self.values().items() if name.startswith("amplitude")
+        ]
 
 
 @dataclass(frozen=True)
@@ -106,15 +109,19 @@ class CrawlProblem(EmbodiedProblem):
             travelling = at_least(wave.wavenumber, 0.6, 0.3) * at_least(wave.purity, 0.9, 0.3)
             return {"water": 0.3 + 0.7 * travelling}
 
-        # Where a reversal begins in the cycle decides how well it goes, so they are spread over it.
+        def escapes(phases: list[float]) -> list[Trial]:
+            """Where in the cycle a reversal begins decides how it goes, so they are spread out."""
+            return [escape_trial(self.start, speed, period * phase) for phase in phases]
+
         return (
             settle,
             crawl(2.0, noise_seed=0),
-            *(escape_trial(speed, period * quarter / 4) for quarter in (0, 1)),
+            *escapes([0, 1 / 4]),
             crawl(3.0),
             rest_trial,
             *(partial(start, number) for number in (0, 3, 4)),
-            *(escape_trial(speed, period * eighth / 8) for eighth in (1, 3, 6)),
+            *escapes([1 / 8, 3 / 8, 6 / 8]),
+            *escapes([(k + 1) * _GOLDEN % 1 for k in range(self.targets.extra_escapes)]),
             backward,
             in_water,
         )
@@ -135,14 +142,14 @@ class CrawlProblem(EmbodiedProblem):
         gaits += [settled_gait(model, engine="compiled", dt=fine, seed=s) for s in range(106, 122)]
         backward = -as_wave(settled_gait(model, "backward", engine="compiled", seed=122)).speed
         escapes = [
-            measure_escape(*run).complete for run in escape_runs(model, range(200, 240), "compiled")
+            measure_escape(*run).complete for run in escape_runs(model, range(200, 260), "compiled")
         ]
         early = [settled_gait(model, seconds=6, engine="compiled", seed=s) for s in range(16)]
         speed, share = self.targets.speed, float(np.mean(escapes))
         factors = min((self._factors(as_wave(gait)) for gait in gaits), key=product) | {
             "backward": at_least(backward, speed, speed / 3),
             "start": np.mean([product(self._factors(as_wave(gait), 2.0)) for gait in early]),
-            "escapes": near(1 - share, 0.3),
+            "escapes": near(1 - share, 0.15),
         }
         return verdict(
             factors,

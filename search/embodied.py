@@ -13,7 +13,7 @@ from embodied_worm.circuits import Drive
 from embodied_worm.controllers.running import with_command
 from embodied_worm.controllers.segments import SegmentParameters
 from embodied_worm.errors import InputError
-from embodied_worm.gait import Gait, measure_gait
+from embodied_worm.gait import SETTLING, Gait, measure_gait
 from embodied_worm.model import Model
 from embodied_worm.physics import chain
 from embodied_worm.search.factors import FLOOR, Factors, at_least, near, near_ratio, product
@@ -27,7 +27,6 @@ from embodied_worm.simulation import FRAME_TIME, Simulation, random_posture
 Trial = Callable[[Population], Factors]
 
 FORWARD, BACKWARD = Drive(forward=1.0), Drive(backward=1.0)
-SETTLING = 15.0  # s that a winner is given before its gait is measured, for as long again
 _STILL = 1e-3  # 1/L of curvature amplitude
 _HOPELESS = 0.02  # a candidate that scores less in one trial takes no more
 

@@ -8,6 +8,7 @@ from embodied_worm import escape
 from embodied_worm.arrays import Array
 from embodied_worm.circuits import Drive
 from embodied_worm.controllers.running import with_command
+from embodied_worm.controllers.touch import TouchParameters
 from embodied_worm.model import Model
 from embodied_worm.physics import chain
 from embodied_worm.search.embodied import BACKWARD, FORWARD, Trial
@@ -17,7 +18,8 @@ from embodied_worm.search.waves import gathered, travel
 from embodied_worm.simulation import Simulation
 from embodied_worm.track import Track
 
-_PAUSE, _BACKING = 0.12, 3.2  # s: how the touch circuit answers a head touch
+# The touch circuit answers a head touch with a pause, then backs this much longer than its timer.
+_PAUSE, _OVERRUN = 0.12, 0.2  # s
 _TURNING = 10.0  # s
 ESCAPE_SECONDS = 38.0  # simulated for each check
 
@@ -37,8 +39,10 @@ def _turn(frames: Array, count: int) -> Array:
     return np.stack([gap, _heading(frames, count), travel(frames[-count:])])
 
 
-def escape_trial(speed: float, delay: float) -> Trial:
+def escape_trial(model: Model, speed: float, delay: float) -> Trial:
     """Crawl on for `delay` seconds more than it takes to have a heading, then back up and turn."""
+    command = model.command if isinstance(model.command, TouchParameters) else TouchParameters()
+    backing = max(command.reversal_seconds, 1.0) + _OVERRUN
 
     def trial(population: Population) -> Factors:
         run, count = population.run, round(escape.HEADING_TIME / population.frame_time)
@@ -46,16 +50,16 @@ def escape_trial(speed: float, delay: float) -> Trial:
         before = gathered((_heading(frames, count) for frames in crawling), population)
         list(run(_PAUSE, Drive()))
         first = round(0.6 / population.frame_time)
-        backed = -gathered((travel(f[first:]) for f in run(_BACKING, BACKWARD)), population)
-        backed, length = backed / (_BACKING - 0.6), population.candidates["body.length"]
+        backed = -gathered((travel(f[first:]) for f in run(backing, BACKWARD)), population)
+        backed, length = backed / (backing - 0.6), population.candidates["body.length"]
         gap, after, onward = gathered((_turn(f, count) for f in run(_TURNING, FORWARD)), population)
         short = np.abs(np.angle(-np.exp(1j * (after - before))))  # of a half turn
         # A worm that crawls well but turns badly is still worth more than the opposite.
-        turning = at_least(-gap, -0.7 * escape.CLOSED, 0.2) * near(short, np.radians(60))
+        turning = at_least(-gap, -0.7 * escape.CLOSED, 0.2) * near(short, np.radians(70))
         return {
-            "reversal": at_least(backed / length, speed, speed / 2),
-            "turn": 0.4 + 0.6 * turning,
-            "onward": at_least(onward / escape.HEADING_TIME / length, speed, speed),
+            "reversal": at_least(backed / length, 0.85 * speed, speed / 2),
+            "turn": 0.1 + 0.9 * turning,
+            "onward": at_least(onward / escape.HEADING_TIME / length, 0.7 * speed, speed),
         }
 
     return trial

@@ -15,13 +15,12 @@ from embodied_worm.comparison import check_centrelines
 from embodied_worm.controllers.model_files import load_model
 from embodied_worm.controllers.running import prepare
 from embodied_worm.errors import InputError
-from embodied_worm.gait import Gait, forward_runs, measure_gait
+from embodied_worm.gait import SETTLING, Gait, forward_runs, measure_gait
 from embodied_worm.model import Model
 from embodied_worm.parameters import Parameters, parameter
 from embodied_worm.physics import chain
 from embodied_worm.search.embodied import (
     FORWARD,
-    SETTLING,
     EmbodiedProblem,
     Trial,
     amplitude_factor,

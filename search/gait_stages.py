@@ -16,6 +16,7 @@ from embodied_worm.search.crawl import WANDER, CrawlProblem, CrawlTargets
 from embodied_worm.search.problem import Range
 from embodied_worm.search.stages import Stage
 from embodied_worm.search.swim_crawl import SwimCrawlProblem, SwimCrawlTargets
+from embodied_worm.steering import Steering
 
 # A s(kx) = A − A s(−kx): an excitatory receptor is an inhibitory one with its slope reversed and
 # the resting voltage shifted. So A need not take both signs.
@@ -105,7 +106,8 @@ def _middles(ranges: dict[str, Range]) -> dict[str, float]:
 
 def _with_behaviour(model: Model) -> Model:
     """Give a model its touch circuit, its wander and a first omega turn."""
-    model = dataclasses.replace(model, command=TouchParameters())
+    touch = TouchParameters(reversal_seconds=4.0)  # about two body bends
+    model = dataclasses.replace(model, command=touch, steering=Steering())
     return model.updated(_middles(_TURN) | {"steering.wander": WANDER})
 
 

@@ -3,6 +3,7 @@
 from abc import ABC
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def mirrored_option(default: int) -> Any:
 @dataclass(frozen=True)
 class LaneProblem(Problem, ABC):
     targets: Any
-    table: None = None
+    table: Path | None = None  # these stages take none
 
     @cached_property
     def _start(self) -> Candidates:

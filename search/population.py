@@ -112,7 +112,7 @@ class Population:
         bends = (
             self.candidates[f"steering.{n}"] for n in ("wander", "turn_curvature", "turn_time")
         )
-        curvature = head_curvature(*bends, *np.array(kept).T[..., None])  # type: ignore[call-arg]
+        curvature = head_curvature(*bends, *np.array(kept).T[..., None])
         return drive.forward * curvature / self.candidates["body.links"]
 
     def change(self, changes: Mapping[str, Any]) -> None:

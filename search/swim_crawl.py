@@ -3,17 +3,17 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.body import AGAR, WATER, Medium
-from embodied_worm.gait import Gait
+from embodied_worm.gait import SETTLING, Gait
 from embodied_worm.model import Model
 from embodied_worm.parameters import Parameters, parameter
 from embodied_worm.search.crawl import CrawlTargets
 from embodied_worm.search.embodied import (
-    SETTLING,
     EmbodiedProblem,
     Trial,
     amplitude_factor,
@@ -35,21 +35,8 @@ from embodied_worm.search.waves import Wave
 _FANG_YEN = "Fang-Yen et al. 2010"
 _CRAWL = CrawlTargets()
 _FLUIDS = {0.03: 2.4, 0.15: 2.8, 0.5: 3.6, 0.9: 4.0, 1.5: 4.8, 4.0: 6.4}  # Pa s: s measured in it
-VISCOSITIES = (
-    0.001,
-    0.003,
-    0.01,
-    0.03,
-    0.1,
-    0.3,
-    0.5,
-    0.7,
-    1.0,
-    1.4,
-    2.0,
-    3.0,
-    5.0,
-)  # Pa s, for checking
+#: Pa s, at which a winner is checked.
+VISCOSITIES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -114,11 +101,12 @@ class SwimCrawlProblem(EmbodiedProblem):
             return self._swimming(wave_in(population, WATER, 1.2, 2.4), 3.0)
 
         speed, period = self.targets.crawl_speed, 1 / self.targets.crawl_frequency
-        escapes = (escape_trial(speed, period * third / 3) for third in range(3))
+        escapes = (escape_trial(self.start, speed, period * third / 3) for third in range(3))
         return in_every_medium, start_on_agar, *escapes, back_in_water, rest_trial
 
     def verify(self, model: Model) -> Verdict:
-        wanted, fine = self.targets, {"engine": "compiled", "dt": model.motor.time_step / 4}
+        wanted = self.targets
+        fine: dict[str, Any] = {"engine": "compiled", "dt": model.motor.time_step / 4}
 
         def gaits_in(medium: Medium) -> list[Gait]:
             there = dataclasses.replace(model, medium=medium)
@@ -144,7 +132,7 @@ class SwimCrawlProblem(EmbodiedProblem):
                 is_near(g, wanted.swim_frequency, wanted.swim_wavelength, (0.14, 0.14))
                 for g in swims
             )
-            and rise < 0.08
+            and bool(rise < 0.08)
         )
         figures = gait_figures(crawls[0]) | gait_figures(swims[0], "swim_")
         seconds = 2 * SETTLING * (len(crawls) + len(swims) + len(fluids))

@@ -10,10 +10,10 @@ from embodied_worm.arena import ARENAS
 from embodied_worm.arrays import Array
 from embodied_worm.controllers.model_files import load_model
 from embodied_worm.controllers.running import prepare
-from embodied_worm.gait import Gait
+from embodied_worm.gait import SETTLING, Gait
 from embodied_worm.progress import note
 from embodied_worm.recording import joined
-from embodied_worm.search.embodied import SETTLING, settled_gait
+from embodied_worm.search.embodied import settled_gait
 from embodied_worm.search.escapes import escape_runs
 from embodied_worm.search.swim_crawl import VISCOSITIES, largest_rise
 from embodied_worm.simulation import ENGINES

@@ -12,7 +12,7 @@ from embodied_worm.gait import Gait
 from embodied_worm.studies.report import Plot
 from embodied_worm.track import Track
 from embodied_worm.viewer import style
-from embodied_worm.viewer.track_figures import draw_kymograph
+from embodied_worm.viewer.track_figures import CURVATURE_LABEL, draw_kymograph
 
 
 def gait_against_load(
@@ -34,7 +34,7 @@ def gait_against_load(
 def change_of_medium(track: Track) -> Plot:
     figure = style.new_figure(9, 2.8)
     axes = figure.subplots()
-    figure.colorbar(draw_kymograph(axes, track), label="Curvature (1/L)")
+    figure.colorbar(draw_kymograph(axes, track), label=CURVATURE_LABEL)
     for place, name in zip((1 / 6, 1 / 2, 5 / 6), ("agar", "water", "agar"), strict=True):
         axes.text(place, 1.02, name, transform=axes.transAxes, ha="center")
     return Plot("medium", "The medium changes twice in mid-run, and the gait follows.", figure)
@@ -57,7 +57,7 @@ def escapes(runs: Sequence[tuple[Track, float]]) -> Plot:
     paths.set_aspect("equal", adjustable="datalim")
     paths.legend(frameon=False)
     track, touched = runs[0]
-    figure.colorbar(draw_kymograph(kymograph, track.between(touched - 5)), label="Curvature (1/L)")
+    figure.colorbar(draw_kymograph(kymograph, track.between(touched - 5)), label=CURVATURE_LABEL)
     kymograph.axvline(touched, color="black", linewidth=1)
     caption = (
         "Paths around a head touch, turned to arrive from the left; and the first run's bends."
