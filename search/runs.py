@@ -104,12 +104,14 @@ def _is_recorded(generation: int) -> bool:
 
 def advance(problem: Problem, run: Run, seed: int, until: int, seconds: float) -> Run:
     """Return `run` at generation `until`, or as far as it gets in about `seconds`."""
-    deadline = time.monotonic() + seconds
+    deadline, first = time.monotonic() + seconds, run.generations
     space = Space(problem.ranges)
     run = copy.copy(run)  # the caller's must stay whole if this is interrupted
     run.optimizer, run.history = copy.deepcopy(run.optimizer), list(run.history)
     while run.generations < until:
         run.step(problem, space, seed)
-        if time.monotonic() >= deadline:
+        # A short remainder would wait behind other jobs, and keep every island from its meeting.
+        nearly_there = until - run.generations < run.generations - first
+        if time.monotonic() >= deadline and not nearly_there:
             break
     return run
