@@ -2,44 +2,35 @@
 
 import itertools
 import math
-import os
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.errors import InputError
+from embodied_worm.ffmpeg import start_ffmpeg
 from embodied_worm.files import PathLike, check_output, replacing
 
-__all__ = ["VIDEO_SUFFIXES", "write_video"]
+__all__ = ["write_video"]
 
 VIDEO_SUFFIXES = (".mp4", ".gif")
 _FASTEST_GIF = 50  # frames a second: browsers slow down anything faster
 # Players want even sides and this pixel format.
 _MP4 = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -c:v libx264 -preset veryfast -crf 20 -pix_fmt yuv420p"
 _LOSSLESS = "-c:v libx264rgb -preset ultrafast -qp 0"
-# ffmpeg gets its own process group, so that Ctrl-C leaves it to finish the file.
-_APART: dict[str, Any] = {"start_new_session": True}
-if os.name == "nt":
-    _APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}  # type: ignore[attr-defined]
 
 
 @contextmanager
 def _ffmpeg(*arguments: str | Path) -> Iterator[IO[bytes]]:
     """Run ffmpeg to its end and yield its input. Its failure is raised as an OSError."""
-    import imageio_ffmpeg
-
-    try:
-        command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", *arguments]
-    except RuntimeError:
-        raise OSError("ffmpeg was not found. Install it, or set IMAGEIO_FFMPEG_EXE") from None
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, **_APART)
+        streams = {"stdin": subprocess.PIPE, "stdout": log, "stderr": log}
+        process = start_ffmpeg("-v", "error", "-y", *arguments, **streams)
         assert process.stdin is not None
         try:
             with suppress(BrokenPipeError), process.stdin:  # its log says why it stopped reading

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-import imageio_ffmpeg
 import numpy as np
 
 from embodied_worm.arrays import Array
 from embodied_worm.errors import InputError
+from embodied_worm.ffmpeg import start_ffmpeg
 from embodied_worm.tracing.pictures import MAX_PIXELS, DamagedError, too_large
 
 # Containers that hold their own pictures. Playlists, which name other files and hosts, are not.
@@ -53,29 +53,18 @@ class Video:
     def _start(self, pixel_format: str) -> bytes:
         """Start decoding to a pipe, at a constant frame rate, and return the stream's header."""
         self._log = self._stack.enter_context(tempfile.TemporaryFile("a+b"))  # noqa: SIM115
-        try:
-            ffmpeg = imageio_ffmpeg.get_ffmpeg_exe()
-        except RuntimeError:
-            raise InputError(f"{self._path} needs ffmpeg: install it and try again.") from None
-        command = [
-            *(ffmpeg, "-nostdin", "-hide_banner", "-nostats"),
+        arguments = [
+            *("-nostdin", "-hide_banner", "-nostats"),
             *("-loglevel", "level+info", "-threads", "2", "-max_pixels", str(MAX_PIXELS)),
             *("-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS),
             *("-i", f"file:{self._path}", "-map", "0:V:0", "-vf", "setpts=PTS-STARTPTS"),
             *("-pix_fmt", pixel_format, "-strict", "-1", "-f", "yuv4mpegpipe", "-"),
         ]
-        # In its own process group, so that Ctrl-C reaches us alone and is not taken for damage.
-        group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-        self._process = self._stack.enter_context(
-            subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                start_new_session=True,
-                creationflags=group,
-            )
-        )
+        streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": self._log}
+        try:
+            self._process = self._stack.enter_context(start_ffmpeg(*arguments, **streams))
+        except OSError as error:
+            raise InputError(f"cannot read {self._path}: {error}.") from None
         self._stack.callback(self._process.kill)
         assert self._process.stdout
         self._pipe = self._process.stdout
