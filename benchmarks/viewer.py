@@ -8,12 +8,12 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import psutil
+from timing import cpu_seconds
 
 from embodied_worm.controllers.running import prepare
 from embodied_worm.viewer.window import screen, session
@@ -28,9 +28,7 @@ def bench_for(model: str = "crawl", **options: str) -> Bench:
 
 
 def milliseconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return 1000 * (time.process_time() - start)
+    return 1000 * cpu_seconds(work)
 
 
 def matplotlib_frame() -> float:
