@@ -295,7 +295,7 @@ class CircuitPanel:
 
     def _draw_cells(self, painter: Painter) -> None:
         simulation, scale, blits = self._live.simulation, painter.scale, []
-        levels = {
+        levels: dict[Circuit, list[float]] = {
             circuit: (np.fmin(np.fmax(circuit.activity(), 0), 1) * _LEVELS).tolist()
             for circuit in (simulation.motor, simulation.command)
         }

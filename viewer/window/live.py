@@ -7,7 +7,7 @@ import numpy as np
 
 from embodied_worm.arena import ARENAS, Arena
 from embodied_worm.body import Medium
-from embodied_worm.cells import with_single_cells
+from embodied_worm.cells import Classes, with_single_cells
 from embodied_worm.circuits import Circuit, CommandParameters
 from embodied_worm.controllers.catalogue import COMMANDS
 from embodied_worm.controllers.model_files import PRESETS, load_model
@@ -48,7 +48,9 @@ class Live(Source):
         if signals != self.signals:
             self._offer(signals)
         self.history.signals = np.full((len(self.history.times), len(signals)), np.nan)
-        self._names = {c: with_single_cells(c.classes) for c in (motor, command)}
+        self._names: dict[Circuit, Classes] = {
+            c: with_single_cells(c.classes) for c in (motor, command)
+        }
         self.steady_since = self.simulation.time
         self._look()
 
