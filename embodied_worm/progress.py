@@ -26,9 +26,10 @@ def note(message: str) -> None:
 class Progress:
     """A context in which `update` reports how much of `total` is done. Quick work stays silent."""
 
-    def __init__(self, label: str, total: float | None, unit: str, done: float = 0) -> None:
-        self._label, self._total, self._unit, self._done_before = label, total, unit, done
-        self._started = self._reported = time.monotonic()
+    def __init__(self, label: str, total: float | None, unit: str) -> None:
+        self._label, self._total, self._unit = label, total, unit
+        self._reported = time.monotonic()
+        self._first: tuple[float, float] | None = None
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -44,12 +45,16 @@ class Progress:
         if not _shown:
             return
         now, live = time.monotonic(), sys.stderr.isatty()
+        # The rate counts from the first update, so that starting and compiling do not spoil it.
+        began, before = self._first = self._first or (now, done)
         if now - self._reported < (0.25 if live else _PLAIN_INTERVAL):
             return
         self._reported = now
-        rate = (done - self._done_before) / (now - self._started)
+        rate = (done - before) / (now - began) if now > began else 0
         of_total = f"/{self._total:,.0f}" if self._total else ""
-        parts = [f"{done:,.0f}{of_total} {self._unit}", detail, f"{rate:,.{int(rate < 10)}f}/s"]
+        parts = [f"{done:,.0f}{of_total} {self._unit}", detail]
+        if rate > 0:
+            parts.append(f"{rate:,.{int(rate < 10)}f}/s")
         if self._total and rate > 0:
             minutes, seconds = divmod(round(max(self._total - done, 0) / rate), 60)
             parts.append(f"{minutes}:{seconds:02} left")

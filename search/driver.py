@@ -7,7 +7,6 @@ import json
 import math
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -68,14 +67,11 @@ def optimise(plan: Plan, folder: Folder, executor: Executor) -> list[Run]:
         note(f"{stage.name}: {total:,} evaluations by {stage.optimizer}{resumed}")
     with (
         folder.saving(stage.name, lambda: [run.stored() for run in runs]) as changed,
-        ExitStack() as stack,
+        Progress(stage.name, total, "evals") as progress,
     ):
-        progress = None
         for later in advancing(plan, runs, executor):
             runs = later
             changed()
-            # Begun at the first result, so that starting and compiling do not spoil the rate.
-            progress = progress or stack.enter_context(Progress(stage.name, total, "evals", done()))
             progress.update(done(), f"best {max(run.best for run in runs):.4g}")
     return runs
 

@@ -54,7 +54,7 @@ class Jobs:
     ) -> None:
         waiting = [key for key in reversed(list(items)) if key not in results]
         running: dict[Future[Any], str] = {}
-        with Progress(name, len(items), unit, len(items) - len(waiting)) as progress:
+        with Progress(name, len(items), unit) as progress:
             while waiting or running:
                 while len(running) < self.executor.capacity and waiting:
                     key = waiting.pop()
