@@ -71,6 +71,8 @@ def _traced(path: Path, id: str | None, **options: object) -> Recording:
     from embodied_worm.tracing import trace
 
     tracing = trace(path, worm=id, **options)  # type: ignore[arg-type]
+    if tracing.interrupted:  # a part must not pass for the whole recording
+        raise KeyboardInterrupt
     worm = tracing.worm
     if len(tracing.worms) > 1:
         warn(
@@ -113,6 +115,11 @@ def load_recording(path: Path, options: RecordingOptions) -> Recording:
     first, last = -math.inf if start is None else start, math.inf if stop is None else stop
     if not first <= last:
         raise InputError(f"--from ({first:g}) must be a time before --to ({last:g}).")
+    if path.suffix.lower() == ".toml" or (path / "best.toml").is_file():
+        raise InputError(
+            f"{path} is not a track or footage. A model goes to `worm run`, or after --model in "
+            "`worm compare`."
+        )
     if is_footage(path):
         return _traced(
             path, id, fps=fps, mm_per_pixel=mm_per_pixel, head=head, start=start, stop=stop

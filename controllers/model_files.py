@@ -52,12 +52,31 @@ def _from_python(path: Path) -> Model:
     return model
 
 
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return read_document(path, "model", FORMAT)
+    except InputError:
+        from embodied_worm.formats.tracks import TRACK_SUFFIXES
+        from embodied_worm.tracing.footage import is_footage
+
+        if is_footage(path) or path.name.lower().endswith(TRACK_SUFFIXES):
+            raise InputError(
+                f"{path} is a recording, not a model. `worm gait` measures it, `worm watch` "
+                "replays it, and `worm fit` makes a model from it."
+            ) from None
+        raise
+
+
 def load_model(source: Model | PathLike = "crawl") -> Model:
     """Return a preset, a model file, a search folder's best, or the `model` of a Python file."""
     if isinstance(source, Model):
         return source
     path = PRESETS.get(str(source).casefold(), Path(source))
-    if (path / "best.toml").is_file():
+    if path.is_dir():
+        if not (path / "best.toml").is_file():
+            raise InputError(
+                f"{path} holds no best.toml. If a search there was stopped, run it again to finish."
+            )
         path /= "best.toml"
     if not path.exists():
         if path.suffix or len(path.parts) > 1:
@@ -65,7 +84,7 @@ def load_model(source: Model | PathLike = "crawl") -> Model:
         raise unknown("model", str(source), [*PRESETS, "a model file"])
     if path.suffix == ".py":
         return _from_python(path)
-    document = read_document(path, "model", FORMAT)
+    document = _read(path)
     try:
         return _from_document(document, path.parent)
     except InputError as error:

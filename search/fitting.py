@@ -66,6 +66,8 @@ class Split:
 
 def split_recording(track: Track, name: str) -> Split:
     check_centrelines(track, name)
+    if len(track.times) == 1:
+        raise InputError(f"{name} is a still, and a fit needs movement. Give a video or a track.")
     if track.time_unit != "s":
         raise InputError(f"{name} has no frame rate, and a fit needs the frequency. Give --fps.")
     forward = np.zeros(len(track.times), bool)

@@ -104,6 +104,11 @@ def test_a_basis_with_a_column_of_labels_is_refused():
         read_basis("basis.csv")
 
 
+def test_the_figures_in_a_search_folder_are_not_traced(worm, tmp_path):
+    (tmp_path / "best.toml").touch()
+    assert "not a track or footage" in worm("gait", tmp_path).err
+
+
 def test_gait_of_a_window_of_a_pixel_track(worm):
     times = np.arange(1000) / 25
     track = from_angles(times, wave_angles(np.maximum(0.3 * times, 0.6 * times - 6)))
@@ -152,6 +157,11 @@ def test_a_file_with_no_centrelines_says_so(worm):
         ("fit . --out .", "among the frames"),
         ("compare worm.wcon --out figure.doc", "must end in"),
         ("compare worm.wcon --model crwal", "crawl"),
+        ("compare worm.wcon --model worm.wcon", "a recording, not a model"),
+        ("compare worm.wcon --model . --json", "holds no best.toml"),
+        ("gait best.toml", "A model goes to `worm run`"),
+        ("trace worm.wcon", "give it to `worm gait`"),
+        ("fit worm.wcon --to 0 --out fit", "is a still"),
         ("compare worm.wcon --seconds 0", "1 or more"),
         ("compare worm.wcon worm.wcon --against worm.wcon", "one video or track at a time"),
         ("compare worm.wcon --against worm.wcon --medium water", "runs no model"),

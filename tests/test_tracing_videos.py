@@ -347,7 +347,8 @@ def test_the_command_says_when_there_is_no_worm(worm, tmp_path):
     assert not (tmp_path / "a.csv").exists()
 
 
-def test_ctrl_c_keeps_what_was_traced(worm, tmp_path, monkeypatch):
+@pytest.fixture
+def ctrl_c(monkeypatch):
     look, calls = following.Follower.look, itertools.count(1)
 
     def interrupt(*arguments):
@@ -356,6 +357,15 @@ def test_ctrl_c_keeps_what_was_traced(worm, tmp_path, monkeypatch):
         return look(*arguments)
 
     monkeypatch.setattr(following.Follower, "look", interrupt)
+
+
+@pytest.mark.parametrize("command", ["gait", "compare"])
+def test_ctrl_c_while_tracing_stops_the_commands_that_measure(worm, tmp_path, ctrl_c, command):
+    outcome = worm(command, stack(tmp_path / "a.tif", crawl()), "--json")
+    assert (outcome.code, outcome.out) == (130, "")
+
+
+def test_ctrl_c_keeps_what_was_traced(worm, tmp_path, ctrl_c):
     outcome = worm("trace", stack(tmp_path / "a.tif", crawl()), "--out", tmp_path / "a.csv")
     assert (outcome.code, "interrupted" in outcome.err) == (130, True)
     assert read_tracks(tmp_path / "a.csv")[0].valid.tolist() == [True] * 15

@@ -95,6 +95,8 @@ def _collection(path: Path, names: list[str], opener: Callable[[str], IO[bytes]]
 def _unreadable(path: Path, cause: object) -> InputError:
     if str(cause).startswith("the recording"):
         return InputError(f"cannot read {path}: {cause}.")
+    if path.suffix.lower() in (".wcon", ".csv"):
+        return InputError(f"{path} needs no tracing if it is a track: give it to `worm gait`.")
     return InputError(f"cannot read {path}: it is damaged, or not a picture or video. {_REMEDY}")
 
 

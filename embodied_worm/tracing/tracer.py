@@ -126,7 +126,7 @@ def _read(
     except KeyboardInterrupt:
         if not done:
             raise
-        warn(f"interrupted. Keeping the {done:,} frames traced so far.")
+        warn(f"interrupted after {done:,} frames.")
         return done, True
     return done, False
 
