@@ -16,7 +16,7 @@ _STAGES = "segment, pair, crawl, swim-crawl, premotor, tap or touch. [default: t
 @with_option_groups
 def search(
     out: Out,
-    stage: Annotated[str | None, typer.Argument(metavar="[STAGE]", help=_STAGES)] = None,
+    stage: Annotated[str | None, typer.Argument(metavar="STAGE", help=_STAGES)] = None,
     *,
     options: SearchOptions,
     table: Annotated[

@@ -17,7 +17,7 @@ _COMMAND = "forward, backward, off, premotor, tap or touch. [default: the model'
 
 @dataclass(frozen=True)
 class SimulationOptions:
-    model: Annotated[str, Argument(metavar="[MODEL]", help=_MODEL)] = "crawl"
+    model: Annotated[str, Argument(metavar="MODEL", help=_MODEL)] = "crawl"
     dt: Annotated[float | None, Option(help="Time step in seconds. [default: the model's]")] = None
     seed: Annotated[int, Option(help="Draws the start posture and all else that is random.")] = 0
     engine: Annotated[str, Option(help="pymunk, or compiled: faster, with no contacts.")] = "pymunk"

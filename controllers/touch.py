@@ -163,7 +163,7 @@ class TouchCircuit(RewiringCircuit):
     """The circuit in a body. It soon cycles, so each window is worked out only once."""
 
     voltage_unit = "share on"
-    imposed = "Our addition: the update rate, and a timer that keeps ALM and AVM on after a touch."
+    imposed = "A timer keeps ALM and AVM on after a touch. The touch circuit's pace is ours too."
     typical_stimulus = 200.0  # above the highest threshold
     _window: _Window
 

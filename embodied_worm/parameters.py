@@ -33,8 +33,8 @@ class Spec:
             return "one of " + ", ".join(map(str, self.choices))
         if self.kind is str:
             return "text"
-        noun = "a whole number" if self.kind is int else "a number"
-        return f"{noun} from {self.low:g} to {self.high:g} {self.unit}".rstrip()
+        noun, form = ("a whole number", ".0f") if self.kind is int else ("a number", "g")
+        return f"{noun} from {self.low:{form}} to {self.high:{form}} {self.unit}".rstrip()
 
     def _refusal(self, name: str, given: object) -> InputError:
         return InputError(f"{name} must be {self.allowed}, not {given!r}.")

@@ -29,6 +29,7 @@ def test_a_still_worm_has_no_frequency(worm):
     [
         (["crawll"], "Did you mean 'crawl'"),
         (["missing.toml"], "no model file missing.toml"),
+        (["--seed", "-1"], "from 0 to 4294967295,"),
         (["--engine", "pymonk"], "Did you mean 'pymunk'"),
         (["--medium", "watr"], "Did you mean 'water'"),
         (["--medium", "-1"], "viscosity must be from"),
