@@ -31,6 +31,17 @@ class Arena:
     posts: tuple[tuple[float, float, float], ...] = ()  # x, y, radius
     walls: tuple[tuple[Point, ...], ...] = ()  # each a line through its points
 
+    @classmethod
+    def recorded(cls, metadata: Any) -> "Arena":
+        """Return the arena in a track's metadata, or an open plate if it is not one of our runs."""
+        try:
+            arena = metadata["arena"]
+            posts = tuple((float(x), float(y), float(radius)) for x, y, radius in arena["posts"])
+            walls = tuple(tuple((float(x), float(y)) for x, y in wall) for wall in arena["walls"])
+            return cls(str(arena["name"]), posts, tuple(wall for wall in walls if len(wall) > 1))
+        except (LookupError, TypeError, ValueError):
+            return cls()
+
     @property
     def has_obstacles(self) -> bool:
         return bool(self.posts or self.walls)

@@ -20,12 +20,16 @@ from embodied_worm.progress import note
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _digests: dict[str, str] = {}  # by module name
+_uncached: set[str] = set()
 _LANES_SOURCE = Path(__file__).with_name("lanes.py").read_bytes()  # its code ends up in kernels
 
 
 @cache
 def _announce() -> None:
-    note("Compiling for this machine. This happens once and takes some seconds.")
+    if _uncached:
+        note("Compiling. No folder can keep the result: set NUMBA_CACHE_DIR to a writable one.")
+    else:
+        note("Compiling for this machine. This happens once and takes some seconds.")
 
 
 class _Announcer(numba.core.event.Listener):
@@ -62,6 +66,7 @@ def _compile(function: Function, **options: Any) -> Function:
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable
+        _uncached.add(function.__name__)
         return numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]

@@ -72,7 +72,7 @@ class Simulation:
         self.touching = Touch()
         self._given_dt = None if dt is None else float(_STEP.convert("dt", dt))
         streams = np.random.default_rng(self.seed).spawn(4)
-        for_posture, for_helm, self._for_motor, self._for_command = streams
+        for_posture, self._for_motor, for_helm, self._for_command = streams
         self._helm = Helm(model.steering, for_helm)
         self._touches = Touches()
         self._interventions = Interventions()

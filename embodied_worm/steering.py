@@ -14,6 +14,9 @@ from embodied_worm.circuits import Drive
 from embodied_worm.parameters import Parameters, parameter
 
 ESCAPE_TIME = 10.0  # s from the start of an omega turn until the worm wanders again
+# Standard deviations of wander, beyond which a worm would crawl in circles. A search's candidates
+# are not spared the rest, which makes theirs the harder test.
+_WIDEST = 1.8
 
 
 @dataclass(frozen=True)
@@ -75,4 +78,5 @@ class Helm:
         else:
             self._reversed_for = max(self._reversed_for - dt, 0.0)  # a pause lets the urge fade
         bends = steering.wander, steering.turn_curvature, steering.turn_time
-        return forward * head_curvature(*bends, self.since_turn, self.deviate)
+        deviate = min(max(self.deviate, -_WIDEST), _WIDEST)
+        return forward * head_curvature(*bends, self.since_turn, deviate)

@@ -3,7 +3,15 @@ import sys
 
 import pytest
 
-from embodied_worm import Simulation, load_model, measure_gait, read_track, save_model
+from embodied_worm import (
+    Simulation,
+    load_model,
+    measure_gait,
+    prepare,
+    read_track,
+    save_model,
+    track_figure,
+)
 from embodied_worm.cli.main import COMMANDS
 
 
@@ -17,6 +25,13 @@ def test_the_saved_track_has_the_reported_gait_and_the_neurons(worm, tmp_path):
     assert len(track.times) == 751
     assert {"VB1", "DA11", "AVB", "dorsal"} <= set(track.traces)
     assert (tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_the_plot_shows_what_the_worm_can_bump_into():
+    simulation = prepare(arena="posts")
+    path = track_figure(simulation.run(1)).axes[0]
+    assert [(*post.center, post.radius) for post in path.patches] == list(simulation.arena.posts)
+    assert max(path.get_ylim()) < 1  # the view stays on the worm, far inside the dish
 
 
 def test_a_still_worm_has_no_frequency(worm):
