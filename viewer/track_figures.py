@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from embodied_worm.arena import Arena
 from embodied_worm.arrays import Array
 from embodied_worm.errors import choose
 from embodied_worm.posture import POSITIONS, curvature, postures
@@ -74,8 +75,20 @@ def draw_traces(axes: "Axes", track: Track, names: Sequence[str]) -> None:
     axes.margins(x=0)
 
 
+def _draw_obstacles(axes: "Axes", arena: Arena) -> None:
+    """Add them as artists, which leave the view on the worm."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Circle
+
+    for x, y, radius in arena.posts:
+        axes.add_artist(Circle((x, y), radius, color="0.75", linewidth=0))
+    for wall in arena.walls:
+        axes.add_artist(Line2D(*np.array(wall).T, color="0.75", linewidth=3, zorder=1))
+
+
 def draw_path(axes: "Axes", track: Track) -> None:
     """Show the middle of the body over time, and the whole body at a few moments."""
+    _draw_obstacles(axes, Arena.recorded(track.metadata))
     valid = np.flatnonzero(track.valid)
     middles = track.points[:: max(1, len(track.times) // 50_000), track.points.shape[1] // 2]
     axes.plot(*middles.T, color=style.GREY, linewidth=0.6)

@@ -44,10 +44,7 @@ class Replay(Source):
         self.imposed = tuple(map(str, metadata["imposed"]))
         self.medium = Medium(**metadata["medium"])
         self.radius = min(abs(float(metadata["radius"])), self.length)
-        arena = metadata["arena"]
-        posts = tuple((float(x), float(y), float(radius)) for x, y, radius in arena["posts"])
-        walls = tuple(tuple((float(x), float(y)) for x, y in wall) for wall in arena["walls"])
-        self.arena = Arena(str(arena["name"]), posts, tuple(w for w in walls if len(w) > 1))
+        self.arena = Arena.recorded(metadata)
 
     def clock(self, time: float) -> str:
         return super().clock(self._start + time)
