@@ -64,6 +64,7 @@ def test_a_file_as_people_save_it_reads_the_same(tmp_path, saved):
     ("old", "new", "message"),
     [
         ("format = 1", "format = 2", "format 2.*Upgrade"),
+        ("format = 1", 'format = "1"', "with no quotes"),
         ("format = 1", "", "lacks the line format = 1"),
         ("links = 24", "links = 201", "links must be a whole number from 4 to 200"),
         ("links = 24", "links = 24\nLINKS = 30", "twice"),

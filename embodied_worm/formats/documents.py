@@ -42,6 +42,8 @@ def read_document(path: PathLike, what: str, newest_format: int) -> dict[str, An
     if not keys:
         raise InputError(f"{path} is no {what} file: it lacks the line format = {newest_format}.")
     version = document.pop(keys[0])
+    if not isinstance(version, int | float) or version < 1:
+        raise InputError(f"{path} has format {version!r}. Write format = 1, with no quotes.")
     if version not in range(1, newest_format + 1):
         raise InputError(
             f"{path} has format {version!r}, but this version reads {what} files up to format"
