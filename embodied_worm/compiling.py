@@ -65,7 +65,7 @@ def _compile(function: Function, **options: Any) -> Function:
     numba.config.CACHE_DIR = str(Path(root, _digest(function)))  # type: ignore[attr-defined]
     try:
         return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
+    except (RuntimeError, UnicodeEncodeError):  # no folder can be written, or even named
         _uncached.add(function.__name__)
         return numba.njit(**options)(function)
     finally:
