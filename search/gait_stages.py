@@ -152,8 +152,8 @@ CRAWL = Stage(
 )
 SWIM_CRAWL = Stage(
     name="swim-crawl",
-    # Most circuits that swim and crawl do not pass steadily from one gait to the other. Those that
-    # did, in searches from a wide range of starts, were near these round values.
+    # Most circuits that swim and crawl lengthen their wave between the two gaits. Those that
+    # did not, in searches from a wide range of starts, were near these round values.
     start=lambda: _with_behaviour(
         Model(
             SwimCrawlParameters(head_gain=0.4, tail_gain=0.4),
