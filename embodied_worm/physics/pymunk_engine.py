@@ -26,7 +26,7 @@ _TOUCHING = 0.002  # mm of gap
 # contacts that disagree with each other give forces that the pivots cannot bear.
 _CONTACT_DAMPING = 3.0
 _PULL_SPEED = 3.0  # L/s at most, so that a step cannot carry a link through a wall
-_PULL_FORCE = 100.0  # EI/L² at most: more would fold the body flat
+_PULL_FORCE = 7.0  # µN at most for each mm of body, which slides it along on agar
 _PULL_GRIP = 10.0  # times the body's drag at most: more would whip it round within a step
 _PULL_TIME = 0.1  # s to close the gap to the pointer
 _HEAD_ON = 0.3  # least cosine between an end's direction and a contact that it feels
@@ -138,7 +138,7 @@ class PymunkEngine(Engine):
         gap = pymunk.Vec2d(*towards) - self.links[index].position
         fastest = _PULL_SPEED * length
         velocity = gap / max(_PULL_TIME, math.hypot(*gap) / fastest)
-        damping = _PULL_FORCE * self._body.bending_modulus / length**2 / fastest
+        damping = _PULL_FORCE * length / fastest
         damping = min(damping, _PULL_GRIP * self._medium.drag_across * length)
         return [
             (index, 0.0, 0.0, 1.0, 0.0, velocity.x, damping, False, True),

@@ -4,6 +4,7 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -76,7 +77,15 @@ class Video:
 
     def frames(self) -> Iterator[Array]:
         size, done = self._shape[0] * self._shape[1] * self._type.itemsize, 0
-        while self._pipe.readline() and len(data := self._pipe.read(size)) == size:
+
+        def read() -> bytes:
+            return self._pipe.readline() and self._pipe.read(size)
+
+        # A frame is larger than the pipe, so ffmpeg would stand still while we trace.
+        reader = self._stack.enter_context(ThreadPoolExecutor(1))
+        coming = reader.submit(read)
+        while len(data := coming.result()) == size:
+            coming = reader.submit(read)
             yield np.frombuffer(data, self._type).reshape(self._shape)
             done += 1
         # The stated duration covers the sound too, which may run on after the pictures.
